@@ -1,0 +1,1 @@
+"""Reliability methods. Every function here that carries `@pfbench.method` is discovered."""

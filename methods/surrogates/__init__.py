@@ -1,0 +1,1 @@
+"""Surrogate models that several methods share."""

@@ -1,0 +1,1 @@
+"""Benchmark problems. Every `Problem` at the top level of a file here is discovered."""

@@ -1,0 +1,1 @@
+"""Data: computed failure probabilities, studies, and the figures that the papers print."""

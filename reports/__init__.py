@@ -1,0 +1,1 @@
+"""Data: the templates of the report, and the stored baseline runs."""

@@ -1,0 +1,114 @@
+"""The harness's side of a run: it checks and counts calls, and keeps the budget and the clock."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+import numpy as np
+
+from .distributions import Array
+from .errors import BudgetExhausted, EvaluationError, TimeLimitReached, describe
+from .model import Simulator
+
+_VECTORISE = (
+    "It takes an (n, d) array and must return n values: vectorise it with columns, as in "
+    "x[:, 0] - x[:, 1], or wrap it as lambda x: [g(row) for row in x]"
+)
+_REMEMBERED_CALLS = 100_000
+
+
+def evaluate(simulator: Simulator, x: Array, what: str = "the limit state") -> tuple[Array, Array]:
+    """The points run and one checked value for each. NaN is an error, never a safe point."""
+    try:
+        points, returned = simulator(x)
+    except Exception as error:
+        hint = f". {_VECTORISE}" if _looks_unvectorised(error) else ""
+        raise EvaluationError(f"{what} raised {describe(error)}{hint}") from error
+    try:
+        raw = np.ma.filled(returned, np.nan) if np.ma.isMA(returned) else np.asarray(returned)
+        if raw.dtype.kind in "bc":
+            raise TypeError(f"its values are {raw.dtype}; failure is a real g <= 0")
+        values = raw.astype(float)
+    except (TypeError, ValueError) as error:
+        raise EvaluationError(f"{what} did not return real numbers: {error}") from None
+    if values.shape not in ((len(x),), (len(x), 1)) and not (values.size == len(x) == 1):
+        got = "one number" if values.size == 1 else f"shape {values.shape}"
+        raise EvaluationError(f"{what} returned {got} for {len(x)} rows. {_VECTORISE}")
+    values = values.reshape(len(x))
+    if np.isnan(values).any():
+        raise EvaluationError(f"{what} returned NaN at x = {points[np.isnan(values)][0].tolist()}")
+    return points, values
+
+
+def _looks_unvectorised(error: Exception) -> bool:
+    signs = ("truth value of an array", "to Python scalars", "values to unpack", "for axis 0")
+    return any(sign in str(error) for sign in signs)
+
+
+class Meter:
+    def __init__(self, simulator: Simulator, budget: int | None, time_limit: float | None) -> None:
+        self._simulator = simulator
+        self.budget = budget
+        self.calls = 0
+        self.low_fidelity_calls = 0
+        self.called_points: list[Array] = []
+        # Kept because a method, or a library under it, may swallow or rewrap the exception.
+        self.interruption: BaseException | None = None
+        self._time_limit = time_limit
+        self._deadline = time.monotonic() + (time_limit or np.inf)
+        self._cpu_start = time.process_time()
+        self.paused = False
+
+    @property
+    def cpu_seconds(self) -> float:
+        return time.process_time() - self._cpu_start
+
+    @contextmanager
+    def off_the_clock(self) -> Iterator[None]:
+        wall, cpu = time.monotonic(), time.process_time()
+        self.paused = True
+        try:
+            yield
+        finally:
+            self._deadline += time.monotonic() - wall
+            self._cpu_start += time.process_time() - cpu
+            self.paused = False
+
+    def check_time(self) -> None:
+        if not self.paused and time.monotonic() >= self._deadline:
+            self._interrupt(TimeLimitReached(f"no answer within {self._time_limit:g} s"))
+
+    def call(self, x: Array) -> tuple[Array, Array]:
+        self.check_time()
+        if len(x) == 0:
+            return x, np.empty(0)
+        if np.isnan(x).any():
+            raise ValueError("the method asked for g at a point that contains NaN")
+        if self.budget is not None and self.calls + len(x) > self.budget:
+            asked = f"{self.calls} made, {len(x)} more asked for"
+            self._interrupt(BudgetExhausted(f"the budget is {self.budget} calls: {asked}"))
+        self.calls += len(x)
+        points, values = self._evaluate(self._simulator, x, "the limit state")
+        if self.calls <= _REMEMBERED_CALLS:
+            self.called_points.append(points.copy())
+        return points, values
+
+    def call_low_fidelity(self, model: Callable[[Array], Any], name: str, x: Array) -> Array:
+        self.check_time()
+        if len(x) == 0:
+            return np.empty(0)
+        self.low_fidelity_calls += len(x)
+        return self._evaluate(lambda x: (x, model(x)), x, f"low-fidelity {name}")[1]
+
+    def _evaluate(self, simulator: Simulator, x: Array, what: str) -> tuple[Array, Array]:
+        try:
+            return evaluate(simulator, x, what)
+        except EvaluationError as error:
+            self._interrupt(error)
+
+    def _interrupt(self, cause: BaseException) -> NoReturn:
+        # A method may carry on after a refused call, so a later fault outranks the budget.
+        if self.interruption is None or isinstance(self.interruption, BudgetExhausted):
+            self.interruption = cause
+        raise cause

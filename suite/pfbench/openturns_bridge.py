@@ -1,0 +1,185 @@
+"""Conversions between OpenTURNS' objects and the harness's."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import openturns as ot
+from numpy.typing import ArrayLike
+
+from .distributions import Array, Inputs, scipy_parameters
+from .errors import UsageError
+
+
+class Marginal:
+    """A one-dimensional OpenTURNS distribution with SciPy's method names."""
+
+    def __init__(self, name: object, distribution: Any) -> None:
+        if not hasattr(distribution, "computeQuantile") or distribution.getDimension() != 1:
+            raise UsageError(f"input {name!r} must be a one-dimensional distribution")
+        if not distribution.isContinuous():
+            raise UsageError(f"input {name!r} must be continuous; round it inside the limit state")
+        self.distribution = distribution
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return _elementwise(self.distribution.computeCDF, x)
+
+    def sf(self, x: ArrayLike) -> Array:
+        return _elementwise(self.distribution.computeComplementaryCDF, x)
+
+    def pdf(self, x: ArrayLike) -> Array:
+        return _elementwise(self.distribution.computePDF, x)
+
+    def logpdf(self, x: ArrayLike) -> Array:
+        return _elementwise(self.distribution.computeLogPDF, x)
+
+    def ppf(self, q: ArrayLike) -> Array:
+        return _elementwise(lambda p: self.distribution.computeQuantile(p.asPoint(), False), q)
+
+    def isf(self, q: ArrayLike) -> Array:
+        return _elementwise(lambda p: self.distribution.computeQuantile(p.asPoint(), True), q)
+
+    def mean(self) -> float:
+        return self.distribution.getMean()[0]
+
+    def std(self) -> float:
+        return self.distribution.getStandardDeviation()[0]
+
+    def support(self) -> tuple[float, float]:
+        span = self.distribution.getRange()
+        return (
+            span.getLowerBound()[0] if span.getFiniteLowerBound()[0] else -np.inf,
+            span.getUpperBound()[0] if span.getFiniteUpperBound()[0] else np.inf,
+        )
+
+    def __str__(self) -> str:
+        return str(self.distribution)
+
+
+class Joint:
+    """Any dependence, through Rosenblatt's map: OpenTURNS' default map need not end in a normal."""
+
+    def __init__(self, distribution: Any) -> None:
+        self.distribution = distribution
+
+    def from_standard(self, u: Array) -> Array:
+        return np.array(ot.InverseRosenblattEvaluation(self.distribution)(ot.Sample(u)))
+
+    def to_standard(self, x: Array) -> Array:
+        return np.array(ot.RosenblattEvaluation(self.distribution)(ot.Sample(x)))
+
+    def logpdf(self, x: Array) -> Array:
+        return np.array(self.distribution.computeLogPDF(ot.Sample(x))).ravel()
+
+
+def split_joint(distribution: Any) -> tuple[dict[str, Any], Array | None, Joint | None]:
+    """The marginals, with a Gaussian copula's matrix, another dependence, or neither."""
+    if not hasattr(distribution, "getCopula"):
+        raise UsageError(f"inputs must be a distribution, not {type(distribution).__name__}")
+    names = list(distribution.getDescription())
+    if len(set(names)) < distribution.getDimension():
+        names = [f"x{i + 1}" for i in range(distribution.getDimension())]
+    marginals = {name: distribution.getMarginal(i) for i, name in enumerate(names)}
+    if distribution.hasIndependentCopula():
+        return marginals, None, None
+    copula = distribution.getCopula()
+    if copula.getImplementation().getClassName() == "NormalCopula":
+        return marginals, np.array(copula.getShapeMatrix()), None
+    return marginals, None, Joint(distribution)
+
+
+def join(inputs: Inputs) -> Any:
+    marginals = [_to_openturns(marginal) for marginal in inputs.marginals]
+    if inputs.correlation is None:
+        joint = ot.JointDistribution(marginals)
+    else:
+        symmetric = (inputs.correlation + inputs.correlation.T) / 2
+        np.fill_diagonal(symmetric, 1.0)
+        joint = ot.JointDistribution(marginals, ot.NormalCopula(ot.CorrelationMatrix(symmetric)))
+    joint.setDescription(list(inputs.names))
+    return joint
+
+
+class EventLimitState:
+    """g of a threshold event: how far its function stays on the safe side of the threshold."""
+
+    def __init__(self, event: Any) -> None:
+        try:
+            self.function = event.getFunction()
+            self.threshold = event.getThreshold()
+            self.distribution = event.getAntecedent().getDistribution()
+            compare = event.getOperator()
+        except Exception:
+            raise UsageError(
+                "from_openturns needs a ThresholdEvent on a CompositeRandomVector"
+            ) from None
+        if compare(0.0, 1.0) == compare(1.0, 0.0):
+            raise UsageError("the event must compare with Less or Greater, not with Equal")
+        self.sign = 1.0 if compare(0.0, 1.0) else -1.0
+        self.strict = not compare(0.0, 0.0)
+
+    def __call__(self, x: Array) -> Array:
+        margin = self.sign * (np.array(self.function(ot.Sample(x))).ravel() - self.threshold)
+        # A tie fails here (g ≤ 0), but is safe under a strict comparison.
+        return np.where(margin == 0, np.finfo(float).tiny, margin) if self.strict else margin
+
+
+def failure_event(g: Callable[[Array], Array], distribution: Any) -> Any:
+    """The event g ≤ 0, with g called on whole blocks."""
+    function = ot.PythonFunction(
+        distribution.getDimension(), 1, func_sample=lambda x: g(np.asarray(x)).reshape(-1, 1)
+    )
+    response = ot.CompositeRandomVector(function, ot.RandomVector(distribution))
+    return ot.ThresholdEvent(response, ot.LessOrEqual(), 0.0)
+
+
+def _elementwise(function: Callable[[Any], Any], values: ArrayLike) -> Array:
+    array = np.array(values, dtype=float)
+    if array.size == 0:
+        return array
+    return np.array(function(ot.Sample(array.reshape(-1, 1)))).reshape(array.shape)
+
+
+def _to_openturns(marginal: Any) -> Any:
+    if isinstance(marginal, Marginal):
+        return marginal.distribution
+    family, p = scipy_parameters(marginal)
+    native = {
+        "norm": lambda: ot.Normal(p["loc"], p["scale"]),
+        "lognorm": lambda: ot.LogNormal(np.log(p["scale"]), p["s"], p["loc"]),
+        "uniform": lambda: ot.Uniform(*map(float, marginal.support())),
+        "gamma": lambda: ot.Gamma(p["a"], 1 / p["scale"], p["loc"]),
+        "expon": lambda: ot.Exponential(1 / p["scale"], p["loc"]),
+        "gumbel_r": lambda: ot.Gumbel(p["scale"], p["loc"]),
+    }
+    if family == "truncnorm" and np.isfinite(marginal.support()).all():
+        return ot.TruncatedNormal(p["loc"], p["scale"], *map(float, marginal.support()))
+    return native[family]() if family in native else ot.Distribution(_FromScipy(marginal))
+
+
+class _FromScipy(ot.PythonDistribution):
+    """Unlike `ot.SciPyDistribution`, this draws from OpenTURNS' generator, which is seeded."""
+
+    def __init__(self, marginal: Any) -> None:
+        super().__init__(1)
+        self.marginal = marginal
+
+    def getRange(self) -> Any:
+        low, high = np.isfinite(self.marginal.support()).tolist()
+        ends = [float(self.marginal.ppf(1e-14))], [float(self.marginal.isf(1e-14))]
+        return ot.Interval(*ends, [low], [high])
+
+    def getSample(self, size: int) -> Array:
+        return self.marginal.ppf(np.array(ot.RandomGenerator.Generate(size))).reshape(-1, 1)
+
+    def getRealization(self) -> Array:
+        return self.getSample(1)[0]
+
+    def computeCDF(self, x: Any) -> float:
+        return float(self.marginal.cdf(x[0]))
+
+    def computePDF(self, x: Any) -> float:
+        return float(np.exp(self.marginal.logpdf(x[0])))
+
+    def computeQuantile(self, probability: float, tail: bool = False) -> list[float]:
+        return [float((self.marginal.isf if tail else self.marginal.ppf)(probability))]

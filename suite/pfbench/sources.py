@@ -1,0 +1,68 @@
+"""The source files that a method or problem is made of, to tell when its runs are out of date."""
+
+import ast
+import functools
+import hashlib
+import sys
+import sysconfig
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+_INSTALLED = tuple({sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib")})
+
+# Top-level names of the installed packages that have brought in plug-ins.
+PLUGIN_PACKAGES: set[str] = set()
+
+
+def is_library(module_name: str | None) -> bool:
+    """Is this module the harness or a dependency, as opposed to a problem's or a user's code?"""
+    name = module_name or ""
+    package = name.partition(".")[0]
+    if package == "pfbench":
+        return not name.startswith(("pfbench.problems", "pfbench.methods"))
+    if package in PLUGIN_PACKAGES or package == "__main__":
+        return False
+    if package in sys.stdlib_module_names:
+        return True
+    file = getattr(sys.modules.get(name), "__file__", None) or ""
+    return file.startswith(_INSTALLED) or "site-packages" in file
+
+
+def source_files(file: Path) -> list[Path]:
+    """`file`, and the files that it imports from beside itself or relatively, in turn."""
+    found = [file.resolve()]
+    for current in found:
+        found += [path for path in dict.fromkeys(_local_imports(current)) if path not in found]
+    return found
+
+
+def hash_files(files: Iterable[Path]) -> str:
+    """A digest of the contents alone, so that a checkout may move."""
+    contents = sorted(file.read_bytes().replace(b"\r\n", b"\n") for file in files)
+    return hashlib.sha256(b"\0".join(contents)).hexdigest()[:16]
+
+
+def _local_imports(file: Path) -> Iterator[Path]:
+    package_root = file.parent
+    while (package_root / "__init__.py").exists():
+        package_root = package_root.parent
+    for level, dotted in _imports(file.read_bytes()):
+        parts = dotted.split(".")
+        if not level and parts[0] == "pfbench":
+            continue
+        base = file.parents[level - 1] if level else package_root
+        for depth in range(1, len(parts) + 1):
+            stem = base.joinpath(*parts[:depth])
+            yield from (p for p in (stem.with_suffix(".py"), stem / "__init__.py") if p.is_file())
+
+
+@functools.lru_cache(maxsize=1024)
+def _imports(source: bytes) -> list[tuple[int, str]]:
+    found = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            found += [(0, alias.name) for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            prefix = f"{node.module}." if node.module else ""
+            found += [(node.level, prefix + alias.name) for alias in node.names]
+    return found
