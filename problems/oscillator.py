@@ -1,0 +1,58 @@
+"""An undamped oscillator under a rectangular pulse, in its usual form and as Jaber prints it."""
+
+from functools import partial
+
+import numpy as np
+from scipy import stats
+
+from pfbench import Array, Problem
+
+from ._shared import JABER
+
+INPUTS = {
+    "m": stats.norm(1, 0.05),
+    "c1": stats.norm(1, 0.1),
+    "c2": stats.norm(0.1, 0.01),
+    "r": stats.norm(0.5, 0.05),
+    "F1": stats.norm(1, 0.2),
+    "t1": stats.norm(1, 0.2),
+}
+
+
+def _compliance(mass: Array, stiffness: Array, duration: Array, power: int) -> Array:
+    """The peak displacement for a unit force. `power` is that of ω₀ inside the sine."""
+    return np.abs(2 / stiffness * np.sin((stiffness / mass) ** (power / 2) * duration / 2))
+
+
+def oscillator(x: Array, power: int) -> Array:
+    mass, c1, c2, limit, force, duration = x.T
+    return 3 * limit - np.abs(force) * _compliance(mass, c1 + c2, duration, power)
+
+
+def _pf(power: int) -> float:
+    """Given m, c₁ + c₂ and t₁, the margins 3r ∓ aF₁ are normal; Gauss–Hermite does the rest."""
+    z, weights = np.polynomial.hermite_e.hermegauss(24)
+    m, c, t = np.meshgrid(1 + 0.05 * z, 1.1 + np.hypot(0.1, 0.01) * z, 1 + 0.2 * z, indexing="ij")
+    a = _compliance(m, c, t, power)
+    sd = np.hypot(3 * 0.05, 0.2 * a)
+    conditional = stats.norm.cdf((a - 1.5) / sd) + stats.norm.cdf((-a - 1.5) / sd)
+    return float(conditional @ weights @ weights @ weights / weights.sum() ** 3)
+
+
+usual = Problem(
+    "oscillator",
+    INPUTS,
+    partial(oscillator, power=1),
+    quadrature=partial(_pf, 1),
+    formula="3r − |2F₁/(mω₀²) · sin(ω₀t₁/2)|, ω₀² = (c₁ + c₂)/m",
+    source=f"{JABER}, eq. 36, with the usual ω₀ inside the sine",
+)
+as_printed = Problem(
+    "oscillator-jaber",
+    INPUTS,
+    partial(oscillator, power=2),
+    quadrature=partial(_pf, 2),
+    formula="3r − |2F₁/(mω₀²) · sin(ω₀²t₁/2)|, ω₀² = (c₁ + c₂)/m",
+    source=f"{JABER}, eq. 36 as printed",
+    published=3.90e-2,
+)
