@@ -1,0 +1,100 @@
+"""Drawing the levels: independent points first, then adaptive conditional sampling."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pfbench import Array
+
+from .levels import Level
+
+Function = Callable[[Array], Array]
+
+TARGET_ACCEPTANCE = 0.44
+FIRST_SCALE = 0.6
+# The seeds' spread is pulled towards 1 as if by this many more, so a few cannot freeze a chain.
+PRIOR_SEEDS = 4
+
+
+class Sampler:
+    """Grows one level at a time. `level` is the present one, and `calls` counts rows given to g.
+
+    A move is v = √(1 − s²)·u + s·ξ with ξ standard normal, which keeps the standard normal law in
+    any dimension, and is accepted if g(v) is within the level. In each coordinate s is the seeds'
+    spread times a scale, which is steered towards 44% acceptance after every step.
+    """
+
+    def __init__(self, g: Function, dimension: int, rng: np.random.Generator) -> None:
+        self._g, self._dimension, self._rng = g, dimension, rng
+        self.calls = 0
+        self.bound = np.inf
+        self._parts: list[Level] = []
+        self._heads: Level | None = None  # the last state of each chain
+        self._spread = np.ones(dimension)
+        self._scale = FIRST_SCALE
+        self._steps = 0
+
+    def __len__(self) -> int:
+        return sum(map(len, self._parts))
+
+    @property
+    def level(self) -> Level:
+        if len(self._parts) > 1:
+            columns = zip(*map(_columns, self._parts), strict=True)
+            self._parts = [_level(*map(np.concatenate, columns))]
+        return self._parts[0]
+
+    def descend(self, threshold: float, most_chains: int) -> None:
+        """Start the next level, with a chain at each present sample that has g ≤ `threshold`."""
+        level = self.level
+        chosen = self._rng.permutation(np.flatnonzero(level.values <= threshold))[:most_chains]
+        points, values, rows, _, ancestors = (column[chosen] for column in _columns(level))
+        seeds = Level(points, values, rows, np.arange(len(chosen)), ancestors)
+        self._parts, self._heads = [seeds], _level(*map(np.copy, _columns(seeds)))
+        self.bound, self._steps = threshold, 0
+        distinct = len(np.unique(rows))
+        self._spread = np.sqrt(
+            (distinct * points.var(axis=0) + PRIOR_SEEDS) / (distinct + PRIOR_SEEDS)
+        )
+
+    def grow(self, size: int) -> None:
+        """Bring the present level up to `size` samples."""
+        missing = size - len(self)
+        while missing > 0:
+            part = self._draw(missing) if self._heads is None else self._step(self._heads, missing)
+            self._parts.append(part)
+            missing -= len(part)
+
+    def _draw(self, count: int) -> Level:
+        drawn = self._evaluate(self._rng.standard_normal((count, self._dimension)))
+        return _level(*drawn, drawn[2], drawn[2])
+
+    def _step(self, heads: Level, most: int) -> Level:
+        """Advance every chain, or the first `most`, with one call to g."""
+        points, values, rows, chains, ancestors = (column[:most] for column in _columns(heads))
+        step = np.minimum(self._scale * self._spread, 1)
+        noise = self._rng.standard_normal(points.shape)
+        proposed = self._evaluate(np.sqrt(1 - step**2) * points + step * noise)
+        accepted = proposed[1] <= self.bound
+        for present, new in zip((points, values, rows), proposed, strict=True):
+            present[accepted] = new[accepted]
+        self._steps += 1
+        self._scale *= np.exp((accepted.mean() - TARGET_ACCEPTANCE) / np.sqrt(self._steps))
+        self._scale = min(self._scale, 1 / self._spread.min())
+        return Level(points.copy(), values.copy(), rows.copy(), chains, ancestors)
+
+    def _evaluate(self, points: Array) -> tuple[Array, Array, np.ndarray]:
+        values = np.array(self._g(points), dtype=float).reshape(len(points))
+        if np.isnan(values).any():
+            raise ValueError(f"g is NaN at u = {points[np.isnan(values)][0].tolist()}")
+        self.calls += len(points)
+        return points, values, np.arange(self.calls - len(points), self.calls)
+
+
+def _columns(level: Level) -> tuple[np.ndarray, ...]:
+    return level.points, level.values, level.rows, level.chains, level.ancestors
+
+
+def _level(*columns: np.ndarray) -> Level:
+    points, values, rows, chains, ancestors = columns
+    return Level(points, values, rows, chains, ancestors)
