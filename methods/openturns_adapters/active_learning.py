@@ -1,0 +1,114 @@
+"""AK-MCS through OpenTURNS' experimental active learning algorithm."""
+
+import math
+from typing import Any, Literal
+
+import numpy as np
+import openturns as ot
+from openturns import experimental
+
+import pfbench
+from pfbench import Array
+
+from ..intervals import LEVEL, binomial_interval
+from .event import (
+    SOURCE,
+    GaveUp,
+    LimitState,
+    check_at_least,
+    check_probabilities,
+    not_converged,
+)
+
+_U_THRESHOLD = 2.0
+
+
+@pfbench.method(
+    "ot-ak-mcs", needs=["deterministic"], max_dimension=20, traits=["adapter"], source=SOURCE
+)
+def ak_mcs(
+    task: pfbench.Task,
+    population: int = 10_000,
+    initial: int | None = None,
+    kernel: Literal["matern52", "squared-exponential"] = "matern52",
+    max_added: int = 200,
+    level: float = LEVEL,
+) -> pfbench.Estimate:
+    """OpenTURNS' AK-MCS: a Gaussian process, refined where U is least until U ≥ 2 everywhere.
+
+    population: the size of the shared population, which is both candidates and sample.
+    initial: the size of the shared initial design. By default 12, or 2d if that is more.
+    kernel: the covariance of the process, whose trend is constant.
+    max_added: the run is `not-converged` if it needs more points after the initial design.
+    level: the confidence of the interval, which counts only the population's sampling error.
+    """
+    check_at_least(2, population=population, initial=initial)
+    check_at_least(1, max_added=max_added)
+    check_probabilities(level=level)
+    points = task.population(population, standard=True)
+    design = task.to_standard(task.initial_design(initial or max(12, 2 * task.dimension)))
+    algorithm: Any = None
+
+    def failures() -> int:
+        share = algorithm.getSimulationAlgorithm().getResult().getProbabilityEstimate()
+        return round(share * population)
+
+    def g(u: Array) -> Array:
+        if algorithm is not None:
+            task.record(failures() / population)
+        return task.g_standard(u)
+
+    limit_state = LimitState(task, g)
+    values = limit_state(design)
+    simulation = ot.ProbabilitySimulationAlgorithm(
+        limit_state.event(ot.Distribution(_Population(points))), ot.MonteCarloExperiment()
+    )
+    simulation.setBlockSize(population)
+    simulation.setMaximumOuterSampling(1)
+    learning = experimental.ActiveLearningUFunction(0.0, _U_THRESHOLD)
+    try:
+        algorithm = limit_state.attempt(
+            lambda: experimental.ActiveLearningReliabilityAlgorithm(
+                _fitter(design, values, kernel), simulation, learning
+            )
+        )
+        algorithm.setMaximumIterations(max_added)
+        limit_state.attempt(algorithm.run)
+    except GaveUp as reason:
+        return not_converged(reason)
+    count = failures()
+    pf = count / population
+    if not algorithm.getHasConverged():
+        return not_converged(f"U was still below 2 after {max_added} added points", pf)
+    if count == 0:
+        return not_converged("the surrogate predicts no failure in the population", pf)
+    lower, upper = binomial_interval(count, population, level)
+    return pfbench.Estimate(pf, lower, upper, level, cov=math.sqrt((1 - pf) / count))
+
+
+def _fitter(design: Array, values: Array, kernel: str) -> Any:
+    scales = np.ones(design.shape[1])
+    model = ot.MaternModel(scales, 2.5) if kernel == "matern52" else ot.SquaredExponential(scales)
+    trend = ot.ConstantBasisFactory(design.shape[1]).build()
+    return ot.GaussianProcessFitter(ot.Sample(design), ot.Sample(values[:, None]), model, trend)
+
+
+class _Population(ot.PythonDistribution):
+    """A distribution whose sample is the shared population, since the library takes no sample."""
+
+    def __init__(self, points: Array) -> None:
+        super().__init__(points.shape[1])
+        self._points = ot.Sample(points)
+        self._normal = ot.Normal(points.shape[1])
+
+    def __deepcopy__(self, memo: object) -> "_Population":
+        return self  # the library copies it at every step
+
+    def getSample(self, size: int) -> Any:
+        return self._points[:size]
+
+    def getRange(self) -> Any:
+        return self._normal.getRange()
+
+    def computeCDF(self, x: Any) -> float:
+        return self._normal.computeCDF(x)

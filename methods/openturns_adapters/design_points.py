@@ -1,0 +1,106 @@
+"""The search for design points: the points of g = 0 nearest the origin of standard normal space."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count, islice
+from typing import Any, Literal
+
+import numpy as np
+import openturns as ot
+
+import pfbench
+from pfbench import Array
+
+from .event import GaveUp, LimitState, check_at_least, not_converged, typical_size
+
+Solver = Literal["abdo-rackwitz", "sqp", "cobyla"]
+
+RESTARTS = 4
+_SOLVERS = {"abdo-rackwitz": ot.AbdoRackwitz, "sqp": ot.SQP, "cobyla": ot.Cobyla}
+_MAX_ITERATIONS = 50
+_SAME_POINT = 0.1
+
+
+@dataclass(frozen=True)
+class DesignPoint:
+    u: Array
+    result: Any  # OpenTURNS' FORMResult
+
+    @property
+    def distance(self) -> float:
+        return float(np.linalg.norm(self.u))
+
+
+class Search:
+    """`points` holds the distinct design points that were found, nearest first.
+
+    The search starts at the origin. Only if that fails, as it does when g is symmetric, are all
+    `restarts` other starts tried.
+    """
+
+    def __init__(self, task: pfbench.Task, solver: Solver, restarts: int) -> None:
+        check_at_least(0, restarts=restarts)
+        self._task, self._solver = task, solver
+        self._known: dict[bytes, float] = {}
+        self._reason = ""
+        self.points: list[DesignPoint] = []
+        self.limit_state = LimitState(task, self._g_once)
+        self._event = self.limit_state.event()
+        origin = np.zeros(task.dimension)
+        self.limit_state.scale = self._size_near(origin)
+        self._start_at(origin)
+        if not self.points:
+            for start in islice(_starts(task.dimension, task.rng), restarts):
+                self._start_at(start)
+
+    def without_a_point(self) -> pfbench.Estimate:
+        """The answer when the search has found nothing."""
+        if max(self._known.values()) <= 0 and self._went_far():
+            return pfbench.Estimate(1.0, message="no design point: g fails wherever it was tried")
+        return not_converged(f"no design point was found. {self._reason}")
+
+    def _went_far(self) -> bool:
+        return any(np.linalg.norm(np.frombuffer(key)) > 8 for key in self._known)
+
+    def _g_once(self, u: Array) -> Array:
+        """The solvers return to points that they have had, which need not cost a second call."""
+        keys = [row.tobytes() for row in u + 0.0]  # adding 0 turns −0 into 0
+        new = {key: row for key, row in zip(keys, u, strict=True) if key not in self._known}
+        if new:
+            values = self._task.g_standard(np.array(list(new.values())))
+            self._known.update(zip(new, values.tolist(), strict=True))
+        return np.array([self._known[key] for key in keys])
+
+    def _size_near(self, origin: Array) -> float:
+        """|g| or its slope, whichever is larger. The solver's first gradient reuses these calls."""
+        value = self._g_once(origin[None])
+        step = ot.ResourceMap.GetAsScalar("CenteredFiniteDifferenceGradient-DefaultEpsilon")
+        with np.errstate(invalid="ignore"):
+            slopes = (self._g_once(step * np.eye(len(origin))) - value) / step
+        return max(typical_size(value), typical_size(slopes))
+
+    def _start_at(self, start: Array) -> None:
+        solver = _SOLVERS[self._solver]()
+        solver.setStartingPoint(start)
+        solver.setMaximumIterationNumber(_MAX_ITERATIONS)
+        solver.setMaximumCallsNumber(_MAX_ITERATIONS * (2 * len(start) + 10))
+        algorithm = ot.FORM(solver, self._event)
+        try:
+            self.limit_state.attempt(algorithm.run)
+        except GaveUp as reason:
+            self._reason = str(reason)
+            return
+        result = algorithm.getResult()
+        found = DesignPoint(np.array(result.getStandardSpaceDesignPoint()), result)
+        if all(np.linalg.norm(found.u - point.u) > _SAME_POINT for point in self.points):
+            self.points = sorted([*self.points, found], key=lambda point: point.distance)
+            self._task.record(self.points[0].result.getEventProbability())
+
+
+def _starts(dimension: int, rng: np.random.Generator) -> Iterator[Array]:
+    """Opposite pairs along random orthogonal axes, each set of axes farther out than the last."""
+    for radius in count(2.5, 1.5):
+        axes = np.linalg.qr(rng.standard_normal((dimension, min(dimension, 10))))[0].T
+        for axis in axes:
+            yield radius * axis
+            yield -radius * axis
