@@ -1,0 +1,1 @@
+"""Sure and statistical bounds on P_f, after Bousquet."""

@@ -1,0 +1,129 @@
+"""A surrogate shifted down until it errs on the safe side on a test set (Theorem 2)."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+import pfbench
+
+from ..intervals import LEVEL, binomial_interval
+from .common import SOURCE, check_at_least, check_level
+from .regression import (
+    CALLS_PER_INPUT,
+    count_failures,
+    fit_network,
+    fit_polynomial,
+    load_scikit_learn,
+    made_finite,
+    predictivity,
+)
+
+_BERNSTEIN_CONSTANT = 6
+_SAMPLING_SHARE = 0.1  # of the risk; the rest is the test set's
+
+
+@pfbench.method(
+    "shifted-surrogate",
+    needs=["deterministic"],
+    traits=["bound"],
+    source=f"{SOURCE}, Theorem 2 and Corollary 1",
+    prepare=load_scikit_learn,
+)
+def shifted_surrogate(
+    task: pfbench.Task,
+    training: int | None = None,
+    test: int | None = None,
+    surrogate: Literal["network", "polynomial"] = "network",
+    layers: int = 2,
+    neurons: int = 4,
+    min_q2: float = 0.9,
+    min_accuracy: float = 0.9,
+    samples: int = 500_000,
+    level: float = LEVEL,
+) -> pfbench.Estimate:
+    """A surrogate, shifted down by its worst error on a test set. `pf` is its failure probability;
+    `upper` adds the probability that a test set of this size can have missed.
+
+    training: calls to fit on. By default 50 for each input, or half the budget if that is less.
+    test: calls to test on. By default the rest of the budget, or as many as `training`.
+    surrogate: a logistic network of `layers` hidden layers of `neurons` each, or a polynomial.
+    min_q2, min_accuracy: a surrogate with a lower Q², or a lower share of right signs, on the test
+        set ends the run as not converged. Its bound is still valid.
+    samples: the most evaluations of the surrogate in the estimate of its failure probability.
+    level: the confidence of `upper`.
+    """
+    check_level(level)
+    check_at_least(2, training=training, test=test)
+    check_at_least(1, layers=layers, neurons=neurons, samples=samples)
+    if min_q2 > 1 or not 0 <= min_accuracy <= 1:
+        raise ValueError(
+            f"min_q2 must be at most 1, and min_accuracy from 0 to 1, not {min_q2}, {min_accuracy}"
+        )
+    training, test = _sizes(task, training, test)
+    x, values = task.observe(task.initial_design(training + test))
+    u, values = task.to_standard(x), made_finite(values, like=values[:training])
+    if surrogate == "network":
+        fitted = fit_network(u[:training], values[:training], layers, neurons, task.rng)
+    else:
+        fitted = fit_polynomial(u[:training], values[:training])
+
+    truth, predicted = values[training:], fitted(u[training:])
+    shift = min(0.0, float((truth - predicted).min()))
+    failures, draws = count_failures(task, lambda points: fitted(points) + shift, samples)
+    pf, risk = failures / draws, 1 - level
+    # g can fail only where the shifted surrogate fails, or where that lies above g.
+    missed = missed_probability(test, (1 - _SAMPLING_SHARE) * risk)
+    upper = min(1.0, binomial_interval(failures, draws, 1 - 2 * _SAMPLING_SHARE * risk)[1] + missed)
+    task.record(pf, upper=upper, level=level)
+
+    q2, accuracy = predictivity(truth, predicted), np.mean((truth <= 0) == (predicted <= 0))
+    accepted = bool(q2 >= min_q2 and accuracy >= min_accuracy)
+    refusal = (
+        f"the surrogate is rejected: Q² is {q2:.3f} and accuracy {accuracy:.3f}, "
+        f"where {min_q2} and {min_accuracy} are asked for"
+    )
+    return pfbench.Estimate(
+        pf,
+        upper=upper,
+        level=level,
+        converged=accepted,
+        message="" if accepted else refusal,
+        diagnostics={
+            "shift": shift,
+            "q2": q2,
+            "q2_shifted": predictivity(truth, predicted + shift),
+            "accuracy": float(accuracy),
+            "missed_probability": missed,
+            "corollary_confidence": corollary_confidence(test, pf),
+        },
+    )
+
+
+def missed_probability(test: int, risk: float) -> float:
+    """ε such that P(g < ĝ + θ) > ε has probability `risk` at most, over test sets of this size.
+
+    All n errors avoid their distribution's lowest ε with probability (1 − ε)ⁿ. This is exact, and
+    smaller than Theorem 2's (C/n) log(n/α).
+    """
+    return -math.expm1(math.log(risk) / test)
+
+
+def corollary_confidence(test: int, pf: float) -> float:
+    """Corollary 1's 1 − λ(n, p), with λ = min(1, n exp(−np/C))."""
+    return max(0.0, 1 - test * math.exp(-test * pf / _BERNSTEIN_CONSTANT))
+
+
+def _sizes(task: pfbench.Task, training: int | None, test: int | None) -> tuple[int, int]:
+    usual = CALLS_PER_INPUT * task.dimension
+    if task.budget is None:
+        return training or usual, test or training or usual
+    if training is None:
+        room = task.budget - test if test else task.budget // 2
+        training = max(task.dimension + 2, min(usual, room))
+    test = test or max(2, task.budget - training)
+    if training + test > task.budget:
+        raise pfbench.BudgetExhausted(
+            f"the budget is {task.budget} calls, but it takes {training} to train and {test} to test"
+        )
+    return training, test
