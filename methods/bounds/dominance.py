@@ -12,8 +12,11 @@ from ..intervals import LEVEL
 from .common import SOURCE, check_at_least, check_level
 from .regression import (
     CALLS_PER_INPUT,
+    MAX_DEFAULT_CALLS,
+    MAX_DIMENSION,
     best_degree,
     count_failures,
+    features,
     hermite_basis,
     made_finite,
     polynomial,
@@ -24,7 +27,11 @@ _MAX_ROUNDS = 50
 
 
 @pfbench.method(
-    "dominance-surrogate", needs=["deterministic"], traits=["bound"], source=f"{SOURCE}, eq. 11, 12"
+    "dominance-surrogate",
+    needs=["deterministic"],
+    max_dimension=MAX_DIMENSION,
+    traits=["bound"],
+    source=f"{SOURCE}, eq. 11, 12",
 )
 def dominance_surrogate(
     task: pfbench.Task,
@@ -33,11 +40,11 @@ def dominance_surrogate(
     samples: int = 500_000,
     level: float = LEVEL,
 ) -> pfbench.Estimate:
-    """The best polynomial whose values on the calls are stochastically smaller than g's. `pf` is its
-    failure probability; `upper` is no less than the binomial bound that those calls support.
+    """The best polynomial whose values on the calls are stochastically smaller than g's. `pf` is
+    its failure probability; `upper` is no less than the binomial bound that those calls support.
 
     Dominance on a sample carries no confidence of its own, hence the binomial bound.
-    training: calls to fit on. By default the whole budget, or 50 for each input without one.
+    training: calls to fit on. By default the budget up to 10,000, or else 50 for each input.
     degree: the polynomial's total degree. By default the best up to 5 by leave-one-out error.
     samples: the most evaluations of the surrogate in the estimate of its failure probability.
     level: the confidence of `upper`.
@@ -45,12 +52,12 @@ def dominance_surrogate(
     check_level(level)
     check_at_least(1, training=training, degree=degree, samples=samples)
     fewest = math.comb(task.dimension + (degree or 1), task.dimension) + 1
-    size = training or task.budget or CALLS_PER_INPUT * task.dimension
+    size = training or min(task.budget or CALLS_PER_INPUT * task.dimension, MAX_DEFAULT_CALLS)
     if size < fewest:
         cause = f"a polynomial of degree {degree or 1} needs {fewest} calls or more, not {size}"
         raise pfbench.BudgetExhausted(cause) if size == task.budget else ValueError(cause)
     x, values = task.observe(task.initial_design(size))
-    u, values = task.to_standard(x), made_finite(values, like=values)
+    u, values = features(task, task.to_standard(x)), made_finite(values, like=values)
     degree = degree or best_degree(u, values)
     basis = hermite_basis(u, degree)
     coefficients = fit_under_dominance(basis, values)

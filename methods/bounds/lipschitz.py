@@ -10,7 +10,7 @@ from scipy.spatial import distance
 import pfbench
 from pfbench import Array
 
-from .common import DEFAULT_CALLS, SOURCE, SURE
+from .common import DEFAULT_CALLS, MAX_SPOT_CHECKS, SOURCE, SURE
 
 # Allowances for rounding: in g and in a marginal's CDF, relative and absolute.
 _RELATIVE = 1e-12
@@ -67,7 +67,8 @@ def lipschitz(task: pfbench.Task, tail: float = 1e-9) -> pfbench.Estimate:
         raise ValueError(f"tail must lie between 1e-300 and 0.5, not {tail}")
     assert task.lipschitz is not None
     marginals, constant, total = task.inputs.marginals, task.lipschitz, task.budget or DEFAULT_CALLS
-    waiting, outside = _whole_domain(marginals, tail)
+    domain, outside = _whole_domain(marginals, tail)
+    waiting, all_failed = domain, True
     closed = np.array([0.0, 0.0, outside])  # totals of all that will not be looked at again
     x, values = np.empty((0, task.dimension)), np.empty(0)
     largest_batch = min(_MAX_BATCH, _MAX_CHILDREN // 2**task.dimension)
@@ -95,8 +96,18 @@ def lipschitz(task: pfbench.Task, tail: float = 1e-9) -> pfbench.Estimate:
         lower, pf, upper = closed + waiting.totals()
         summing = _RELATIVE + task.calls * np.finfo(float).eps
         lower, upper = lower * (1 - summing), min(1.0, upper * (1 + summing))
+        all_failed &= bool((found <= 0).all())
+        pf = upper if all_failed else min(pf, upper)
         task.record(pf, lower, upper, SURE)
-    message = "stopped early: no cube is left to refine" if task.calls < total else ""
+
+    message = ""
+    if spare := min(total - task.calls, MAX_SPOT_CHECKS):
+        message = f"after {task.calls} calls no cube was left to refine"
+        # Half go where the inputs are likely, and half anywhere, tails included.
+        points = task.inputs.sample(spare, task.rng)
+        points[::2] = task.rng.uniform(domain.low, domain.high, points[::2].shape)
+        points, found = task.observe(points)
+        _check_constant(np.vstack([x, points]), np.append(values, found), spare, constant)
     return pfbench.Estimate(pf, lower, upper, SURE, message=message)
 
 

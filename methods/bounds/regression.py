@@ -1,4 +1,4 @@
-"""What the two biased surrogates share: regressions on standard normal inputs, and their scores."""
+"""What the two biased surrogates share: regressions on standardised inputs, and their scores."""
 
 import math
 import warnings
@@ -7,6 +7,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.polynomial import hermite_e
+from scipy import special
 
 import pfbench
 from pfbench import Array
@@ -14,7 +15,9 @@ from pfbench import Array
 Surrogate = Callable[[Array], Array]
 
 CALLS_PER_INPUT = 50  # Table 3's training sets
+MAX_DEFAULT_CALLS = 10_000
 MAX_DEGREE = 5
+MAX_DIMENSION = 200
 
 _MAX_TERMS = 300
 _BLOCK_VALUES = 2**21
@@ -28,6 +31,17 @@ def load_scikit_learn() -> None:
     import sklearn.neural_network  # noqa: F401
 
 
+def features(task: pfbench.Task, standard: Array) -> Array:
+    """Standard normal points, with each bounded input made uniform, of variance 1.
+
+    A surrogate then never extrapolates along an axis on which g has an end.
+    """
+    bounded = [np.isfinite(marginal.support()).all() for marginal in task.inputs.marginals]
+    u = standard.copy()
+    u[:, bounded] = math.sqrt(3) * special.erf(u[:, bounded] / math.sqrt(2))
+    return u
+
+
 def made_finite(values: Array, like: Array) -> Array:
     """`values`, with each infinity replaced by the largest finite size in `like`, signed."""
     size = np.abs(like[np.isfinite(like)]).max(initial=0) or 1.0
@@ -38,9 +52,8 @@ def predictivity(values: Array, predicted: Array) -> float:
     """Q² = 1 − mean squared error / variance. A constant scores 1 if it is matched, or else 0."""
     if np.ptp(values) == 0:
         return float(np.allclose(predicted, values, rtol=1e-9, atol=0))
-    return float(
-        1 - np.mean(((values - predicted) / np.ptp(values)) ** 2) / np.var(values / np.ptp(values))
-    )
+    spread = np.ptp(values)  # divided out first, since squares could overflow
+    return float(1 - np.mean(((values - predicted) / spread) ** 2) / np.var(values / spread))
 
 
 def fit_network(
@@ -116,8 +129,10 @@ def count_failures(task: pfbench.Task, surrogate: Surrogate, samples: int) -> tu
         step = max(1, _BLOCK_VALUES // (8 * task.dimension))
         sizes = [min(step, draws - start) for start in range(0, draws, step)]
         blocks = (task.rng.standard_normal((size, task.dimension)) for size in sizes)
-        return sum(int((surrogate(block) <= 0).sum()) for block in blocks)
+        return sum(int((surrogate(features(task, block)) <= 0).sum()) for block in blocks)
 
-    draws = min(samples, _FIRST_DRAWS * _ENOUGH_FAILURES // max(1, count(_FIRST_DRAWS)))
-    draws = max(draws, min(samples, _FIRST_DRAWS))
+    draws = samples
+    if samples > _FIRST_DRAWS:
+        enough = _FIRST_DRAWS * _ENOUGH_FAILURES // max(1, count(_FIRST_DRAWS))
+        draws = min(samples, max(enough, _FIRST_DRAWS))
     return count(draws), draws

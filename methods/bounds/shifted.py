@@ -11,7 +11,10 @@ from ..intervals import LEVEL, binomial_interval
 from .common import SOURCE, check_at_least, check_level
 from .regression import (
     CALLS_PER_INPUT,
+    MAX_DEFAULT_CALLS,
+    MAX_DIMENSION,
     count_failures,
+    features,
     fit_network,
     fit_polynomial,
     load_scikit_learn,
@@ -26,6 +29,7 @@ _SAMPLING_SHARE = 0.1  # of the risk; the rest is the test set's
 @pfbench.method(
     "shifted-surrogate",
     needs=["deterministic"],
+    max_dimension=MAX_DIMENSION,
     traits=["bound"],
     source=f"{SOURCE}, Theorem 2 and Corollary 1",
     prepare=load_scikit_learn,
@@ -45,8 +49,8 @@ def shifted_surrogate(
     """A surrogate, shifted down by its worst error on a test set. `pf` is its failure probability;
     `upper` adds the probability that a test set of this size can have missed.
 
-    training: calls to fit on. By default 50 for each input, or half the budget if that is less.
-    test: calls to test on. By default the rest of the budget, or as many as `training`.
+    training, test: calls to fit on and to test on. By default they share the budget equally, up to
+        5,000 each; without a budget each is 50 for each input.
     surrogate: a logistic network of `layers` hidden layers of `neurons` each, or a polynomial.
     min_q2, min_accuracy: a surrogate with a lower Q², or a lower share of right signs, on the test
         set ends the run as not converged. Its bound is still valid.
@@ -62,7 +66,7 @@ def shifted_surrogate(
         )
     training, test = _sizes(task, training, test)
     x, values = task.observe(task.initial_design(training + test))
-    u, values = task.to_standard(x), made_finite(values, like=values[:training])
+    u, values = features(task, task.to_standard(x)), made_finite(values, like=values[:training])
     if surrogate == "network":
         fitted = fit_network(u[:training], values[:training], layers, neurons, task.rng)
     else:
@@ -115,15 +119,14 @@ def corollary_confidence(test: int, pf: float) -> float:
 
 
 def _sizes(task: pfbench.Task, training: int | None, test: int | None) -> tuple[int, int]:
-    usual = CALLS_PER_INPUT * task.dimension
     if task.budget is None:
-        return training or usual, test or training or usual
-    if training is None:
-        room = task.budget - test if test else task.budget // 2
-        training = max(task.dimension + 2, min(usual, room))
-    test = test or max(2, task.budget - training)
+        training = training or CALLS_PER_INPUT * task.dimension
+        return training, test or training
+    total = min(task.budget, MAX_DEFAULT_CALLS)
+    training = training or max(task.dimension + 2, total - test if test else total // 2)
+    test = test or max(2, min(task.budget - training, MAX_DEFAULT_CALLS // 2))
     if training + test > task.budget:
         raise pfbench.BudgetExhausted(
-            f"the budget is {task.budget} calls, but it takes {training} to train and {test} to test"
+            f"the budget is {task.budget} calls, but training takes {training} and testing {test}"
         )
     return training, test

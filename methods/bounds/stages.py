@@ -7,7 +7,7 @@ import numpy as np
 
 import pfbench
 
-from .common import DEFAULT_CALLS, check_level
+from .common import DEFAULT_CALLS, MAX_SPOT_CHECKS, check_level
 from .envelope import Envelope
 from .staircase import Staircase
 from .volumes import Bounds, Volumes, bounds
@@ -38,7 +38,9 @@ def run_in_stages(
     while (before := task.calls) < total:
         strategy.spend(min(1 + int(_GROWTH * before), total - before), known)
         if task.calls == before:
-            message = "stopped early: the bounds are as close as rounding allows"
+            message = f"after {before} calls the bounds were as close as rounding allows"
+            for point in task.rng.random((min(total - before, MAX_SPOT_CHECKS), task.dimension)):
+                staircase.call(point)
             break
         known = bounds(staircase, envelope, volumes, level, task.rng)
         pf = float(np.clip(strategy.estimate(known), known.lower, known.upper))

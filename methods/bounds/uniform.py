@@ -64,7 +64,8 @@ def monotone_mcmc(
     steps: the moves that each makes between two batches of calls.
     volumes, level: as for monotone-rejection. The bounds do not depend on how well the chains mix.
     """
-    check_at_least(1, chains=chains, steps=steps)
+    check_at_least(20, chains=chains)
+    check_at_least(1, steps=steps)
 
     def strategy(staircase: Staircase, envelope: Envelope) -> UniformCalls:
         return UniformCalls(staircase, Chains(staircase, envelope, chains, steps, task.rng).sample)

@@ -81,11 +81,11 @@ def bounds(
         upper = 1 - volume_below(-safe, floor=-1.0)
     else:
         upper = most_failed + _most_undecided(envelope, level)
-    return Bounds(
-        max(0.0, least_failed - rounding_allowance(failed)),
-        min(1.0, upper + rounding_allowance(safe)),
-        SURE if exact_failed and exact_safe else level,
-    )
+    lower = max(0.0, float(least_failed) - rounding_allowance(failed))
+    upper = min(1.0, float(upper) + rounding_allowance(safe))
+    if exact_failed and exact_safe:
+        return Bounds(lower, upper, SURE)
+    return Bounds(min(lower, upper), upper, level)  # an unlucky estimate can pass the other bound
 
 
 def estimated_volume_below(
