@@ -1,0 +1,1 @@
+"""Scores of stored runs. Everything here works on pandas tables and knows nothing of HTML."""
