@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from .errors import BudgetExhausted, UsageError
     from .model import LowFidelity, Problem
     from .outcome import Estimate, Run
+    from .problem_view import ProblemView
     from .registry import method, problem
     from .runner import run
     from .task import Task
@@ -19,6 +20,7 @@ __all__ = [
     "Inputs",
     "LowFidelity",
     "Problem",
+    "ProblemView",
     "Run",
     "Task",
     "UsageError",
@@ -30,7 +32,16 @@ __all__ = [
 ]
 
 # Names load on first use: a process that only hands out cells should not pay for SciPy.
-_HOMES = ("errors", "outcome", "distributions", "model", "task", "registry", "runner")
+_HOMES = (
+    "errors",
+    "outcome",
+    "distributions",
+    "model",
+    "problem_view",
+    "task",
+    "registry",
+    "runner",
+)
 
 
 def __getattr__(name: str) -> Any:

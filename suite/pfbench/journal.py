@@ -30,7 +30,9 @@ class Journal:
         self.entries[-1] |= {name: number(value) for name, value in values.items()}
 
     def last_estimate(self) -> dict[str, float | None]:
-        last = next((entry for entry in reversed(self.entries) if "pf" in entry), {})
+        last: dict[str, Any] = next(
+            (entry for entry in reversed(self.entries) if "pf" in entry), {}
+        )
         return {name: last.get(name) for name in ("pf", "lower", "upper", "level")}
 
     def history(self) -> dict[str, list[float | None]]:

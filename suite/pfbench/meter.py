@@ -17,6 +17,9 @@ _VECTORISE = (
 )
 _REMEMBERED_CALLS = 100_000
 
+# Tells a supervisor the seconds that the method has left, or None while its clock is stopped.
+Announce = Callable[[float | None], None]
+
 
 def evaluate(simulator: Simulator, x: Array, what: str = "the limit state") -> tuple[Array, Array]:
     """The points run and one checked value for each. NaN is an error, never a safe point."""
@@ -47,8 +50,10 @@ def _looks_unvectorised(error: Exception) -> bool:
 
 
 class Meter:
-    def __init__(self, simulator: Simulator, budget: int | None, time_limit: float | None) -> None:
-        self._simulator = simulator
+    def __init__(
+        self, simulator: Simulator, budget: int | None, time_limit: float | None, announce: Announce
+    ) -> None:
+        self._simulator, self._announce = simulator, announce
         self.budget = budget
         self.calls = 0
         self.low_fidelity_calls = 0
@@ -59,6 +64,7 @@ class Meter:
         self._deadline = time.monotonic() + (time_limit or np.inf)
         self._cpu_start = time.process_time()
         self.paused = False
+        announce(time_limit)
 
     @property
     def cpu_seconds(self) -> float:
@@ -68,12 +74,14 @@ class Meter:
     def off_the_clock(self) -> Iterator[None]:
         wall, cpu = time.monotonic(), time.process_time()
         self.paused = True
+        self._announce(None)
         try:
             yield
         finally:
             self._deadline += time.monotonic() - wall
             self._cpu_start += time.process_time() - cpu
             self.paused = False
+            self._announce(self._deadline - time.monotonic())
 
     def check_time(self) -> None:
         if not self.paused and time.monotonic() >= self._deadline:

@@ -60,13 +60,13 @@ class Method:
             missing.append(f"at most {self.max_dimension} inputs")
         return f"needs {' and '.join(missing)}" if missing else None
 
-    def checked_options(self, given: Mapping[str, Any]) -> dict[str, Any]:
+    def checked_options(self, given: Mapping[str, Any], complete: bool = True) -> dict[str, Any]:
         """`given`, with each value checked against its annotation, and 1e4 made an int."""
         for name in given:
             if name not in self.options:
                 raise unknown(f"option of {self.name}", name, self.options)
         for name, parameter in self.options.items():
-            if parameter.default is parameter.empty and name not in given:
+            if complete and parameter.default is parameter.empty and name not in given:
                 raise UsageError(f"{self.name} needs a value for its option {name!r}")
         return {name: self._checked(name, given[name]) for name in sorted(given)}
 

@@ -19,7 +19,7 @@ from .audit import Auditor
 from .errors import BudgetExhausted, EvaluationError, TimeLimitReached, UsageError, describe
 from .journal import Journal, number
 from .limits import MAX_CALLS, positive_number, whole_number
-from .meter import Meter
+from .meter import Announce, Meter
 from .method_spec import Method
 from .model import Problem
 from .outcome import Cell, Estimate, Run, Status
@@ -67,9 +67,8 @@ def run_cell(
     problem: Problem,
     method: Method,
     time_limit: float | None,
-    announce: Callable[[bool], None] = lambda on_the_clock: None,
+    announce: Announce = lambda seconds_left: None,
 ) -> Run:
-    """`announce` is told when the method starts and ends, for a supervisor with its own clock."""
     reference = problem.reference
     streams = Streams(cell.seed, cell.problem, cell.rep)
     samples, journal = SharedSamples(problem.inputs, streams), Journal()
@@ -83,8 +82,7 @@ def run_cell(
 
     with _thread_pools().limit(limits=1):
         simulator = problem.simulator(streams.generator("noise"))
-        announce(True)
-        meter = Meter(simulator, cell.budget, time_limit)
+        meter = Meter(simulator, cell.budget, time_limit, announce)
         task = Task(problem, streams, meter, samples, auditor, journal)
         answer: object
         try:
@@ -94,7 +92,7 @@ def run_cell(
         except (Exception, SystemExit, TimeLimitReached) as error:
             answer = error
         cpu_seconds = meter.cpu_seconds
-        announce(False)
+        announce(None)
         status, estimate, message = _judge(answer, meter.interruption, journal)
         failed = status in ("error", "timeout")
         pf_population = None if failed else auditor.pf_population()

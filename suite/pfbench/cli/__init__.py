@@ -1,0 +1,50 @@
+"""The `pfbench` command. Exit status: 0; 1 if a run or a check failed; 2 for a wrong call.
+
+Each command imports what it needs when it runs, so that the light ones answer at once.
+"""
+
+import os
+import sys
+
+import typer
+
+from ..errors import UsageError
+from . import listing, references, reporting, running
+
+app = typer.Typer(
+    help="Benchmark methods that estimate a small failure probability.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("list")(listing.list_things)
+app.command("run")(running.run)
+app.command("export")(reporting.export)
+app.command("scorecard")(reporting.scorecard)
+app.command("reference")(references.reference)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    try:
+        status = app(sys.argv[1:] or ["--help"], prog_name="pfbench", standalone_mode=False)
+        sys.stdout.flush()
+    except UsageError as error:
+        status = _stop(str(error), 2)
+    except BrokenPipeError:  # as in `pfbench export | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 0
+    except OSError as error:
+        status = _stop(f"{error}. Finished runs are kept, and the same command resumes", 1)
+    except Exception as error:
+        if not hasattr(error, "format_message"):
+            raise
+        status = _stop(error.format_message(), 2)  # from Typer's own parsing
+    sys.exit(status or 0)
+
+
+def _stop(cause: str, status: int) -> int:
+    print(f"pfbench: {' '.join(cause.split())}", file=sys.stderr)
+    return status

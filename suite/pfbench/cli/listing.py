@@ -1,0 +1,54 @@
+"""`pfbench list`."""
+
+import json
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+from .. import formatting
+from .common import Plugins, load_plugins, print_table
+
+
+class Kind(StrEnum):
+    problems = "problems"
+    methods = "methods"
+    studies = "studies"
+
+
+def list_things(
+    kind: Kind,
+    as_json: Annotated[bool, typer.Option("--json", help="A list of objects.")] = False,
+    plugin: Plugins = None,
+) -> None:
+    """List the problems, methods or studies."""
+    from .. import manifest, registry, study
+
+    load_plugins(plugin)
+    items: list[dict[str, Any]]
+    if kind is Kind.problems:
+        items = [manifest.describe_problem(e.item) for e in registry.problem_entries().values()]
+        header = ["problem", "inputs", "P_f", "tags"]
+        rows = [
+            [
+                p["name"],
+                str(p["dimension"]),
+                formatting.probability(p["reference"]),
+                ", ".join(p["tags"]),
+            ]
+            for p in items
+        ]
+    elif kind is Kind.methods:
+        items = [manifest.describe_method(e.item) for e in registry.method_entries().values()]
+        header = ["method", "needs", "what it is"]
+        rows = [[m["name"], ", ".join(m["needs"]), m["summary"]] for m in items]
+    else:
+        items = [
+            {"name": name, "description": study.read_toml(file)["description"]}
+            for name, file in study.built_in_studies().items()
+        ]
+        header, rows = ["study", "what it is"], [list(item.values()) for item in items]
+    if as_json:
+        print(json.dumps(items, indent=2))
+    else:
+        print_table(header, rows, len(header))

@@ -1,0 +1,162 @@
+"""`pfbench run`."""
+
+import json
+import re
+import sys
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .. import formatting as show
+from ..errors import UsageError
+from ..outcome import Run
+from .common import (
+    Assignments,
+    Plugins,
+    Problems,
+    Workers,
+    load_plugins,
+    print_table,
+    printable,
+    this_command,
+)
+
+if TYPE_CHECKING:
+    from ..execution import Resources
+    from ..plan import Plan
+
+TimeLimit = Annotated[float | None, typer.Option(help="Seconds for each run. [default: 1800]")]
+
+
+def run(
+    study: Annotated[
+        str | None, typer.Argument(help="quick, nightly, paper, or the path of a TOML file.")
+    ] = None,
+    problem: Problems = None,
+    method: Annotated[list[str] | None, typer.Option(help="A name or a pattern (ot-*).")] = None,
+    reps: Annotated[int | None, typer.Option(help="Repetitions. [default: 5]")] = None,
+    seed: Annotated[int | None, typer.Option(help="[default: 0]")] = None,
+    budget: Annotated[int | None, typer.Option(help="The most calls to g in a run.")] = None,
+    time_limit: TimeLimit = None,
+    assignments: Assignments = None,
+    plugin: Plugins = None,
+    workers: Workers = None,
+    shard: Annotated[str, typer.Option(metavar="I/N", help="Run part I of N, from 1.")] = "1/1",
+    scheduler: Annotated[str | None, typer.Option(metavar="URL", help="A Dask scheduler.")] = None,
+    redo_failed: Annotated[
+        bool, typer.Option("--redo-failed", help="Run errors and timeouts again.")
+    ] = False,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where runs are kept.")] = Path(
+        "results"
+    ),
+    site: Annotated[
+        Path | None, typer.Option("--report", metavar="SITE", help="Also write the report.")
+    ] = None,
+) -> int:
+    """Run a study, or the methods and problems named. Only missing or outdated runs are made.
+
+    With a study, --problem and --method narrow it, and the other settings replace its own.
+    With none of the three, this runs the quick study.
+    """
+    from ..execution import Resources
+    from ..plan import make_plan
+    from ..study import checked_settings, load_study
+
+    given = {"reps": reps, "seed": seed, "budget": budget, "time_limit": time_limit}
+    settings, options, part = checked_settings(given), parse_options(assignments), _shard(shard)
+    loaded = load_study(study or "quick") if study or not (problem or method) else None
+    plugins = load_plugins([*(plugin or ()), *(loaded.plugins if loaded else ())])
+    plan = make_plan(loaded, problem or (), method or (), settings, options)
+    runs = carry_out(plan, out, Resources(plugins, workers, scheduler, part), redo_failed)
+    if site is not None:
+        from .reporting import report
+
+        report([out], site)
+    return exit_status(runs)
+
+
+def carry_out(
+    plan: "Plan", out: Path, resources: "Resources", redo_failed: bool = False, table: bool = True
+) -> list[Run]:
+    from ..execution import execute
+    from ..store import Store
+
+    try:
+        runs, made = execute(plan, Store(out), resources, this_command(), redo_failed)
+    except KeyboardInterrupt:
+        print("Interrupted. Finished runs are kept; the same command resumes.", file=sys.stderr)
+        raise typer.Exit(130) from None
+    if runs and table:
+        _print_summary(runs, plan)
+    _print_notes(runs, plan)
+    print(f"{len(runs):,} runs in {out}: {made:,} made now, {len(runs) - made:,} already stored")
+    return runs
+
+
+def exit_status(runs: Sequence[Run]) -> int:
+    return int(any(run.status in ("error", "timeout") for run in runs))
+
+
+def parse_options(assignments: Sequence[str] | None) -> dict[str, Any]:
+    from ..study import checked_options
+
+    options = {}
+    for assignment in assignments or ():
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals):
+            raise UsageError(f"--set needs KEY=VALUE, not {assignment!r}")
+        options[key] = _value(text)
+    return checked_options(options)
+
+
+def _value(text: str) -> Any:
+    words = {"true": True, "false": False, "none": None}
+    for parse in (lambda text: words[text.lower()], int, float, json.loads):
+        try:
+            return parse(text)
+        except (KeyError, ValueError):
+            continue
+    return text
+
+
+def _shard(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d+)/(\d+)", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise UsageError(f"--shard must be I/N with I from 1 to N, such as 2/8, not {text!r}")
+    return int(match[1]), int(match[2])
+
+
+def _print_summary(runs: Sequence[Run], plan: "Plan") -> None:
+    from ..scoring.summary import summarise
+    from ..scoring.table import runs_table
+
+    summary = summarise(runs_table(runs, [{"series": [vars(item) for item in plan.series]}]))
+    header = ["problem", "method", "reference", "median P_f", "upper", "error", "CoV", "calls"]
+    rows = (
+        [
+            *(row.problem, row.variant),
+            *map(show.probability, (row.reference, row.pf, row.upper)),
+            *(show.percent(row.error), show.percent(row.cov), show.count(row.calls)),
+            *(show.seconds(row.cpu_seconds), f"{row.failed}/{row.runs}"),
+        ]
+        for row in summary.itertuples()
+    )
+    print_table([*header, "CPU s", "failed"], rows, text_columns=2)
+
+
+def _print_notes(runs: Sequence[Run], plan: "Plan") -> None:
+    skipped = defaultdict(list)
+    for (problem, method), why in plan.skipped.items():
+        skipped[method, why].append(problem)
+    for (method, why), problems in skipped.items():
+        where = ", ".join(problems) if len(problems) <= 3 else f"{len(problems)} problems"
+        print(f"skipped {method} on {where}: it {why}")
+    faults = [run for run in runs if run.status in ("error", "timeout")]
+    counts = Counter((run.status, run.method, run.problem) for run in faults)
+    examples = {(run.status, run.method, run.problem): run.message for run in faults}
+    for (status, method, problem), number in counts.most_common(20):
+        cause = printable(examples[status, method, problem])
+        print(f"{status} in {number} run(s) of {method} on {problem}: {cause}", file=sys.stderr)
