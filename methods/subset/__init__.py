@@ -1,7 +1,7 @@
 """Subset simulation: the `subset` method, and an engine for any function of standard normals."""
 
-from .engine import Simulation, simulate
+from .engine import Simulation, descend, simulate
 from .levels import Level
 from .sampler import Sampler
 
-__all__ = ["Level", "Sampler", "Simulation", "simulate"]
+__all__ = ["Level", "Sampler", "Simulation", "descend", "simulate"]

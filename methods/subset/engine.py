@@ -11,7 +11,7 @@ from pfbench import Array
 
 from ..intervals import LEVEL, binomial_interval
 from . import sizing
-from .levels import Level, next_threshold
+from .levels import Level
 from .sampler import Function, Sampler
 from .uncertainty import log_variance, lognormal_interval
 
@@ -92,15 +92,34 @@ def simulate(
     smallest_pf: give up on reaching a level less probable than this.
     on_level: called after each level but the last, with the result if the run were cut off there.
     """
+    return descend(
+        Sampler(g, dimension, rng),
+        size=size,
+        share=share,
+        budget=budget,
+        smallest_pf=smallest_pf,
+        on_level=on_level,
+    )
+
+
+def descend(
+    sampler: Sampler,
+    *,
+    size: int | None = None,
+    share: float = 0.1,
+    budget: int | None = None,
+    smallest_pf: float = SMALLEST_PF,
+    on_level: Callable[[Simulation], None] | None = None,
+) -> Simulation:
+    """`simulate` with a fresh sampler of your own, such as one that refines a surrogate."""
     check_settings(size, share)
     if budget is not None and budget < 1:
         raise ValueError(f"the budget must be at least 1 call, not {budget}")
     if not 0 < smallest_pf < 1:
         raise ValueError(f"smallest_pf must lie between 0 and 1, not {smallest_pf}")
     fitted = budget if size is None else None
-    largest = sizing.largest_level(dimension)
+    largest = sizing.largest_level(sampler.dimension)
     size = min(sizing.first_size(fitted), largest) if fitted else size or sizing.DEFAULT_LEVEL
-    sampler = Sampler(g, dimension, rng)
     levels: list[Level] = []
     mass = 1.0
 
@@ -121,7 +140,7 @@ def simulate(
 
     while True:
         values = sampler.level.values
-        threshold = next_threshold(values, share)
+        threshold = sampler.threshold(values, share)
         spent = sampler.calls == budget
         if threshold == 0 and (not spent or len(values) >= min(size, sizing.SMALLEST_LEVEL)):
             if fitted:
@@ -140,7 +159,7 @@ def simulate(
             size = min(sizing.next_size(fitted - sampler.calls, values, mass, share), largest)
         levels.append(level)
         mass *= level.probability
-        sampler.descend(threshold, most_chains=size // 2)
+        sampler.start_level(threshold, most_chains=size // 2)
         grow(size)
 
 

@@ -1,12 +1,13 @@
 """Drawing the levels: independent points first, then adaptive conditional sampling."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from pfbench import Array
 
-from .levels import Level
+from .levels import Indices, Level, next_threshold
 
 Function = Callable[[Array], Array]
 
@@ -25,7 +26,7 @@ class Sampler:
     """
 
     def __init__(self, g: Function, dimension: int, rng: np.random.Generator) -> None:
-        self._g, self._dimension, self._rng = g, dimension, rng
+        self._g, self.dimension, self._rng = g, dimension, rng
         self.calls = 0
         self.bound = np.inf
         self._parts: list[Level] = []
@@ -44,7 +45,17 @@ class Sampler:
             self._parts = [_level(*map(np.concatenate, columns))]
         return self._parts[0]
 
-    def descend(self, threshold: float, most_chains: int) -> None:
+    def threshold(self, values: Array, share: float) -> float | None:
+        """The threshold for a level with these values; see `next_threshold`."""
+        return next_threshold(values, share)
+
+    def revise(self, values_of: Callable[[Indices], Array]) -> None:
+        """Replace the present level's values by `values_of(rows)`."""
+        self._parts = [replace(self.level, values=values_of(self.level.rows))]
+        if self._heads is not None:
+            self._heads.values[:] = values_of(self._heads.rows)
+
+    def start_level(self, threshold: float, most_chains: int) -> None:
         """Start the next level, with a chain at each present sample that has g ≤ `threshold`."""
         level = self.level
         chosen = self._rng.permutation(np.flatnonzero(level.values <= threshold))[:most_chains]
@@ -66,7 +77,7 @@ class Sampler:
             missing -= len(part)
 
     def _draw(self, count: int) -> Level:
-        drawn = self._evaluate(self._rng.standard_normal((count, self._dimension)))
+        drawn = self._evaluate(self._rng.standard_normal((count, self.dimension)))
         return _level(*drawn, drawn[2], drawn[2])
 
     def _step(self, heads: Level, most: int) -> Level:
@@ -83,7 +94,7 @@ class Sampler:
         self._scale = min(self._scale, 1 / self._spread.min())
         return Level(points.copy(), values.copy(), rows.copy(), chains, ancestors)
 
-    def _evaluate(self, points: Array) -> tuple[Array, Array, np.ndarray]:
+    def _evaluate(self, points: Array) -> tuple[Array, Array, Indices]:
         values = np.array(self._g(points), dtype=float).reshape(len(points))
         if np.isnan(values).any():
             raise ValueError(f"g is NaN at u = {points[np.isnan(values)][0].tolist()}")

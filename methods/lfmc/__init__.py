@@ -1,0 +1,1 @@
+"""Low-fidelity model combination (LFMC): subset simulation on corrected low-fidelity models."""

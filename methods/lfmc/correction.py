@@ -1,0 +1,50 @@
+"""The Gaussian process Gᵢ that corrects one low-fidelity model (eq. 5)."""
+
+import numpy as np
+
+from pfbench import Array
+
+from ..surrogates import gaussian_process
+from ..surrogates.gaussian_process import GaussianProcess
+
+MOST_POINTS = 400  # an update costs O(n³), and a prediction O(n²)
+_REFIT_GROWTH = 1.1
+_NUGGET = 1e-8
+_ROUNDING = 1e-9
+_DOUBT = 0.3
+
+
+class Correction:
+    """A model of H − Lᵢ over standard normal space. `scale` is the size of H's variation."""
+
+    def __init__(self, points: Array, differences: Array, scale: float) -> None:
+        self._scale = scale
+        self.process = self._fit(points, differences, None)
+        self._fitted_at = len(points)
+
+    @property
+    def full(self) -> bool:
+        return len(self.process.y) >= MOST_POINTS
+
+    def learn(self, point: Array, difference: float) -> None:
+        """Add one observation. Hyperparameters follow each time the data grow by a tenth."""
+        if self.full or not np.isfinite(difference):
+            return
+        before = self.process
+        surprise = abs(difference - before.trend) > 4 * before.prior_sd
+        grown = before.condition(point, [difference])
+        if surprise or self._constant(before.y) or len(grown.y) >= _REFIT_GROWTH * self._fitted_at:
+            grown, self._fitted_at = self._fit(grown.x, grown.y, before), len(grown.y)
+        self.process = grown
+
+    def _fit(self, points: Array, values: Array, start: GaussianProcess | None) -> GaussianProcess:
+        if not self._constant(values):
+            return gaussian_process.fit(points, values, start=start, nugget=_NUGGET)
+        # The likelihood would give this no variance, and a model that is exact in the bulk of the
+        # distribution would never be checked in its tail.
+        length_scales = np.full(points.shape[1], 2 * np.sqrt(points.shape[1]))
+        trend, sd = float(values.mean()), _DOUBT * self._scale
+        return GaussianProcess(points, values, length_scales, trend, sd, nugget=_NUGGET)
+
+    def _constant(self, values: Array) -> bool:
+        return bool(np.ptp(values) <= _ROUNDING * self._scale)
