@@ -3,11 +3,12 @@
 import math
 import warnings
 from collections.abc import Callable
+from functools import reduce
 from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.polynomial import hermite_e
-from scipy import special
+from scipy import linalg, special
 
 import pfbench
 from pfbench import Array
@@ -90,7 +91,8 @@ def hermite_basis(u: Array, degree: int) -> Array:
     columns = [np.ones(len(u))]
     for total in range(1, degree + 1):
         for axes in combinations_with_replacement(range(u.shape[1]), total):
-            columns.append(math.prod(tables[i, axes.count(i)] for i in sorted(set(axes))))
+            factors = (tables[i, axes.count(i)] for i in sorted(set(axes)))
+            columns.append(reduce(np.multiply, factors))
     return np.array(columns).T
 
 
@@ -116,7 +118,7 @@ def best_degree(u: Array, values: Array) -> int:
 
 def fit_polynomial(u: Array, values: Array) -> Surrogate:
     degree = best_degree(u, values)
-    return polynomial(np.linalg.lstsq(hermite_basis(u, degree), values)[0], degree)
+    return polynomial(linalg.lstsq(hermite_basis(u, degree), values)[0], degree)
 
 
 def count_failures(task: pfbench.Task, surrogate: Surrogate, samples: int) -> tuple[int, int]:
