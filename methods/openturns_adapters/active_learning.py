@@ -21,6 +21,7 @@ from .event import (
 )
 
 _U_THRESHOLD = 2.0
+_NEVER_REACHED = 1e300
 
 
 @pfbench.method(
@@ -31,6 +32,7 @@ def ak_mcs(
     population: int = 10_000,
     initial: int | None = None,
     kernel: Literal["matern52", "squared-exponential"] = "matern52",
+    min_added: int = 10,
     max_added: int = 200,
     level: float = LEVEL,
 ) -> pfbench.Estimate:
@@ -39,11 +41,14 @@ def ak_mcs(
     population: the size of the shared population, which is both candidates and sample.
     initial: the size of the shared initial design. By default 12, or 2d if that is more.
     kernel: the covariance of the process, whose trend is constant.
+    min_added: points to add before the rule may stop, since a first fit is often sure that
+        nothing fails. 0 is the library's own behaviour.
     max_added: the run is `not-converged` if it needs more points after the initial design.
     level: the confidence of the interval, which counts only the population's sampling error.
     """
     check_at_least(2, population=population, initial=initial)
-    check_at_least(1, max_added=max_added)
+    check_at_least(0, min_added=min_added)
+    check_at_least(min_added + 1, max_added=max_added)
     check_probabilities(level=level)
     points = task.population(population, standard=True)
     design = task.to_standard(task.initial_design(initial or max(12, 2 * task.dimension)))
@@ -65,15 +70,24 @@ def ak_mcs(
     )
     simulation.setBlockSize(population)
     simulation.setMaximumOuterSampling(1)
-    learning = experimental.ActiveLearningUFunction(0.0, _U_THRESHOLD)
+
+    def learn(fitter: Any, threshold: float, steps: int) -> None:
+        nonlocal algorithm
+        learning = experimental.ActiveLearningUFunction(0.0, threshold)
+        algorithm = experimental.ActiveLearningReliabilityAlgorithm(fitter, simulation, learning)
+        algorithm.setMaximumIterations(steps)
+        algorithm.run()
+
+    def both_stages() -> None:
+        trend = ot.ConstantBasisFactory(task.dimension).build()
+        data = ot.Sample(design), ot.Sample(values[:, None]), _covariance(kernel, task.dimension)
+        if min_added:
+            learn(ot.GaussianProcessFitter(*data, trend), _NEVER_REACHED, min_added)
+            data = algorithm.getInputDoE(), algorithm.getOutputDoE(), algorithm.getCovarianceModel()
+        learn(ot.GaussianProcessFitter(*data, trend), _U_THRESHOLD, max_added - min_added)
+
     try:
-        algorithm = limit_state.attempt(
-            lambda: experimental.ActiveLearningReliabilityAlgorithm(
-                _fitter(design, values, kernel), simulation, learning
-            )
-        )
-        algorithm.setMaximumIterations(max_added)
-        limit_state.attempt(algorithm.run)
+        limit_state.attempt(both_stages)
     except GaveUp as reason:
         return not_converged(reason)
     count = failures()
@@ -86,11 +100,9 @@ def ak_mcs(
     return pfbench.Estimate(pf, lower, upper, level, cov=math.sqrt((1 - pf) / count))
 
 
-def _fitter(design: Array, values: Array, kernel: str) -> Any:
-    scales = np.ones(design.shape[1])
-    model = ot.MaternModel(scales, 2.5) if kernel == "matern52" else ot.SquaredExponential(scales)
-    trend = ot.ConstantBasisFactory(design.shape[1]).build()
-    return ot.GaussianProcessFitter(ot.Sample(design), ot.Sample(values[:, None]), model, trend)
+def _covariance(kernel: str, dimension: int) -> Any:
+    scales = np.ones(dimension)
+    return ot.MaternModel(scales, 2.5) if kernel == "matern52" else ot.SquaredExponential(scales)
 
 
 class _Population(ot.PythonDistribution):

@@ -19,6 +19,8 @@ RESTARTS = 4
 _SOLVERS = {"abdo-rackwitz": ot.AbdoRackwitz, "sqp": ot.SQP, "cobyla": ot.Cobyla}
 _MAX_ITERATIONS = 50
 _SAME_POINT = 0.1
+# The line search weighs |g| against β²/2. With |g| near 1 it creeps, at up to 6 times the calls.
+_SIZE_OF_G = 30.0
 
 
 @dataclass(frozen=True)
@@ -47,11 +49,18 @@ class Search:
         self.limit_state = LimitState(task, self._g_once)
         self._event = self.limit_state.event()
         origin = np.zeros(task.dimension)
-        self.limit_state.scale = self._size_near(origin)
+        value, slopes = self._linearised(origin)
+        self.limit_state.scale = max(typical_size(value), typical_size(slopes)) / _SIZE_OF_G
         self._start_at(origin)
         if not self.points:
             for start in islice(_starts(task.dimension, task.rng), restarts):
                 self._start_at(start)
+
+    @property
+    def direction(self) -> Array:
+        """Towards the nearest design point, or along the first axis if that is the origin."""
+        nearest = self.points[0]
+        return nearest.u if nearest.distance > 0 else np.eye(len(nearest.u))[0]
 
     def without_a_point(self) -> pfbench.Estimate:
         """The answer when the search has found nothing."""
@@ -71,13 +80,12 @@ class Search:
             self._known.update(zip(new, values.tolist(), strict=True))
         return np.array([self._known[key] for key in keys])
 
-    def _size_near(self, origin: Array) -> float:
-        """|g| or its slope, whichever is larger. The solver's first gradient reuses these calls."""
+    def _linearised(self, origin: Array) -> tuple[Array, Array]:
+        """g and its slopes. The solver's first gradient reuses these calls."""
         value = self._g_once(origin[None])
         step = ot.ResourceMap.GetAsScalar("CenteredFiniteDifferenceGradient-DefaultEpsilon")
         with np.errstate(invalid="ignore"):
-            slopes = (self._g_once(step * np.eye(len(origin))) - value) / step
-        return max(typical_size(value), typical_size(slopes))
+            return value, (self._g_once(step * np.eye(len(origin))) - value) / step
 
     def _start_at(self, start: Array) -> None:
         solver = _SOLVERS[self._solver]()

@@ -23,13 +23,11 @@ from .event import (
 
 Roots = Literal["safe-and-slow", "medium-safe", "risky-and-fast"]
 
-_STRATEGIES = {
-    "safe-and-slow": ot.SafeAndSlow,
-    "medium-safe": ot.MediumSafe,
-    "risky-and-fast": ot.RiskyAndFast,
-}
 _FEWEST_SAMPLES = 10  # with fewer, a run that has spent its budget counts as cut off
 _BLOCKS = 100
+_RADIUS = 8.0
+# The library loses a root that lies on a step, as at a whole β with its own step of 1.
+STEP = 0.99
 
 
 @pfbench.method("form-is", needs=["deterministic"], traits=["adapter"], source=SOURCE)
@@ -67,18 +65,23 @@ def form_is(
 
 @pfbench.method("ot-directional", needs=["deterministic"], traits=["adapter"], source=SOURCE)
 def directional(
-    task: pfbench.Task, n: int | None = None, roots: Roots = "safe-and-slow", level: float = LEVEL
+    task: pfbench.Task,
+    n: int | None = None,
+    roots: Roots = "safe-and-slow",
+    step: float = STEP,
+    level: float = LEVEL,
 ) -> pfbench.Estimate:
     """OpenTURNS' directional sampling: exact integration along random lines through the origin.
 
     n: the number of lines. By default as many as the budget allows, or 300 without one.
     roots: step out to a radius of 8 and find every root, stop at the first, or try only the ends.
+    step: the length of those steps, in standard deviations.
     level: the confidence of the interval.
     """
     _check(n, level)
     limit_state = LimitState(task)
     directions = ot.RandomDirection(task.dimension)
-    algorithm = ot.DirectionalSampling(limit_state.event(), _STRATEGIES[roots](), directions)
+    algorithm = ot.DirectionalSampling(limit_state.event(), _strategy(roots, step), directions)
     return _average(limit_state, algorithm, n or (None if task.budget else 300), level)
 
 
@@ -87,6 +90,7 @@ def line(
     task: pfbench.Task,
     n: int | None = None,
     roots: Roots = "safe-and-slow",
+    step: float = STEP,
     adaptive: bool = True,
     solver: Solver = "abdo-rackwitz",
     restarts: int = RESTARTS,
@@ -95,22 +99,30 @@ def line(
     """OpenTURNS' line sampling: exact integration along random lines parallel to FORM's direction.
 
     n: the number of lines. By default as many as the budget allows, or 300 without one.
-    roots: as for `ot-directional`.
+    roots, step: as for `ot-directional`.
     adaptive: turn the direction towards the nearest root so far.
     solver, restarts: as for `form`.
     level: the confidence of the interval.
     """
     _check(n, level)
+    strategy = _strategy(roots, step)
     search = Search(task, solver, restarts)
     if not search.points:
         return search.without_a_point()
-    nearest = search.points[0]
-    direction = nearest.u if nearest.distance > 0 else np.eye(task.dimension)[0]
     limit_state = LimitState(task)
     limit_state.scale = search.limit_state.scale
-    algorithm = ot.LineSampling(limit_state.event(), direction, _STRATEGIES[roots]())
+    algorithm = ot.LineSampling(limit_state.event(), search.direction, strategy)
     algorithm.setAdaptiveImportantDirection(adaptive)
     return _average(limit_state, algorithm, n or (None if task.budget else 300), level)
+
+
+def _strategy(roots: Roots, step: float) -> Any:
+    if not 0 < step <= _RADIUS:
+        raise ValueError(f"step must be above 0 and at most {_RADIUS:g}, not {step}")
+    if roots == "risky-and-fast":
+        return ot.RiskyAndFast(ot.Brent(), _RADIUS)
+    kind = ot.SafeAndSlow if roots == "safe-and-slow" else ot.MediumSafe
+    return kind(ot.Brent(), _RADIUS, step)
 
 
 def _check(n: int | None, level: float) -> None:
