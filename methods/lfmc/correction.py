@@ -5,20 +5,21 @@ import numpy as np
 from pfbench import Array
 
 from ..surrogates import gaussian_process
-from ..surrogates.gaussian_process import GaussianProcess
+from ..surrogates.gaussian_process import GaussianProcess, Kernel
 
 MOST_POINTS = 400  # an update costs O(n³), and a prediction O(n²)
 _REFIT_GROWTH = 1.1
 _NUGGET = 1e-8
 _ROUNDING = 1e-9
 _DOUBT = 0.3
+_SURPRISE = 6
 
 
 class Correction:
     """A model of H − Lᵢ over standard normal space. `scale` is the size of H's variation."""
 
-    def __init__(self, points: Array, differences: Array, scale: float) -> None:
-        self._scale = scale
+    def __init__(self, points: Array, differences: Array, scale: float, kernel: Kernel) -> None:
+        self._scale, self._kernel = scale, kernel
         self.process = self._fit(points, differences, None)
         self._fitted_at = len(points)
 
@@ -27,11 +28,12 @@ class Correction:
         return len(self.process.y) >= MOST_POINTS
 
     def learn(self, point: Array, difference: float) -> None:
-        """Add one observation. Hyperparameters follow each time the data grow by a tenth."""
+        """Add one observation. Hyperparameters follow a surprise, or a tenth more data."""
         if self.full or not np.isfinite(difference):
             return
         before = self.process
-        surprise = abs(difference - before.trend) > 4 * before.prior_sd
+        (mean,), (sd,) = before.predict(point)
+        surprise = abs(difference - mean) > _SURPRISE * sd
         grown = before.condition(point, [difference])
         if surprise or self._constant(before.y) or len(grown.y) >= _REFIT_GROWTH * self._fitted_at:
             grown, self._fitted_at = self._fit(grown.x, grown.y, before), len(grown.y)
@@ -39,12 +41,14 @@ class Correction:
 
     def _fit(self, points: Array, values: Array, start: GaussianProcess | None) -> GaussianProcess:
         if not self._constant(values):
-            return gaussian_process.fit(points, values, start=start, nugget=_NUGGET)
+            return gaussian_process.fit(
+                points, values, start=start, kernel=self._kernel, nugget=_NUGGET
+            )
         # The likelihood would give this no variance, and a model that is exact in the bulk of the
         # distribution would never be checked in its tail.
         length_scales = np.full(points.shape[1], 2 * np.sqrt(points.shape[1]))
         trend, sd = float(values.mean()), _DOUBT * self._scale
-        return GaussianProcess(points, values, length_scales, trend, sd, nugget=_NUGGET)
+        return GaussianProcess(points, values, length_scales, trend, sd, self._kernel, _NUGGET)
 
     def _constant(self, values: Array) -> bool:
         return bool(np.ptp(values) <= _ROUNDING * self._scale)

@@ -12,7 +12,7 @@ from ..intervals import LEVEL
 from ..subset import descend
 from ..subset.engine import check_settings
 from ..subset.method import check_confidence, estimate, record
-from ..surrogates.gaussian_process import prepare
+from ..surrogates.gaussian_process import Kernel, prepare
 from .correction import MOST_POINTS
 from .ledger import Ledger
 from .sampler import CheckedSampler
@@ -34,6 +34,7 @@ n_initial: points of the Latin hypercube on which every model is run first. By d
 level_probability: the probability of each level given the one before, π̃.
 u_threshold: g is called where the surrogate is within this many σ of the threshold, U_T.
 cost_exponent: corrections are compared after scaling by γ = cost ** cost_exponent; 0 ignores cost.
+kernel: of the corrections. The squared exponential calls g less, but is too sure near kinks.
 level: the confidence of the interval.
 """
 
@@ -46,6 +47,7 @@ def _register(name: str, assembly: Assembly, summary: str) -> None:
         level_probability: float = 0.1,
         u_threshold: float = 2.0,
         cost_exponent: float = 1.0,
+        kernel: Kernel = "matern52",
         level: float = LEVEL,
     ) -> pfbench.Estimate:
         check_settings(n, level_probability)
@@ -54,7 +56,7 @@ def _register(name: str, assembly: Assembly, summary: str) -> None:
             if not 0 <= value < math.inf:
                 raise ValueError(f"{option} must be at least 0, not {value}")
         design = task.initial_design(_design_size(task, n_initial), "lhs")
-        surrogate = Surrogate(task, design, assembly, cost_exponent)
+        surrogate = Surrogate(task, design, assembly, cost_exponent, kernel)
         sampler = CheckedSampler(task, surrogate, level_probability, u_threshold)
         return _run(task, surrogate, sampler, n, level_probability, level)
 

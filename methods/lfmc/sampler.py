@@ -15,6 +15,7 @@ from .surrogate import Surrogate
 _BATCH = 250
 _PLATEAU_REPEATS = 3
 _PLATEAU_MARGIN = 0.05
+_MOST_PROBES = 20
 
 
 class CheckedSampler(Sampler):
@@ -45,6 +46,7 @@ class CheckedSampler(Sampler):
         """Fill the level, then check all of it, seeds too, against the threshold it ends with."""
         super().grow(size)
         rows, calls = self.level.rows, -1
+        self._probe_if_flat(np.unique(rows))
         while calls < self._task.calls:
             calls = self._task.calls
             self._check(np.unique(rows), rows)
@@ -75,13 +77,28 @@ class CheckedSampler(Sampler):
             if self._task.remaining == 0:
                 self.starved = True
                 return
-            called = self._next_calls(doubtful)
-            ledger.call_g(called)
-            for row in ledger.rows[called]:
-                self._note_plateau(row["value"])
-            row = ledger.rows[called[0]]
-            self._surrogate.learn(row["point"], row["value"], row["low"])
+            self._call_g(self._next_calls(doubtful))
             fresh = False
+
+    def _probe_if_flat(self, which: Indices) -> None:
+        """Before believing that a level is all plateau, call g where σ is greatest."""
+        rows = self.ledger.rows
+        for _ in range(_MOST_PROBES):
+            unknown = which[rows["sd"][which] > 0]
+            flat = self.threshold(rows["value"][which], self._share) is None
+            if not flat or not len(unknown) or self._task.remaining == 0:
+                return
+            probe = rows["sd"][unknown].argmax()
+            self._call_g(unknown[[probe]])
+            self.ledger.predict(np.delete(unknown, probe))
+
+    def _call_g(self, which: Indices) -> None:
+        """The surrogate learns from the first of these rows."""
+        self.ledger.call_g(which)
+        rows = self.ledger.rows[which]
+        for value in rows["value"]:
+            self._note_plateau(value)
+        self._surrogate.learn(rows["point"][0], rows["value"][0], rows["low"][0])
 
     def _next_calls(self, doubtful: Indices) -> Indices:
         """The first row; or, if no correction can learn from it, every such row at once."""

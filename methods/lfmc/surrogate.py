@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 import pfbench
 from pfbench import Array
 
+from ..surrogates.gaussian_process import Kernel
 from .correction import Correction
 from .probabilities import model_probabilities
 
@@ -27,7 +29,12 @@ class Surrogate:
     """Trained on `design`, where every model is run. Points are in standard normal space."""
 
     def __init__(
-        self, task: pfbench.Task, design: Array, assembly: Assembly, cost_exponent: float
+        self,
+        task: pfbench.Task,
+        design: Array,
+        assembly: Assembly,
+        cost_exponent: float,
+        kernel: Kernel,
     ) -> None:
         self._task, self._assembly = task, assembly
         log_costs = np.log([model.cost for model in task.low_fidelity])
@@ -43,7 +50,8 @@ class Surrogate:
                     "the initial design, so their difference cannot be learnt"
                 )
             scale = np.ptp(high[finite]) or np.ptp(low[finite]) or abs(high[finite][0]) or 1.0
-            self.corrections.append(Correction(points[finite], (high - low)[finite], scale / 4))
+            differences = high[finite] - low[finite]
+            self.corrections.append(Correction(points[finite], differences, scale / 4, kernel))
 
     def predict(self, points: Array, lots: Array | None = None) -> Prediction:
         """All that needs no low-fidelity call.
@@ -73,7 +81,7 @@ class Surrogate:
                 values[missing[:, i], i] = model(x[missing[:, i]])
         return values
 
-    def learners(self, low: Array) -> Array:
+    def learners(self, low: Array) -> NDArray[np.bool_]:
         """Which corrections could learn from g at points with these low-fidelity values."""
         return np.isfinite(low) & [not correction.full for correction in self.corrections]
 

@@ -141,12 +141,11 @@ def descend(
     while True:
         values = sampler.level.values
         threshold = sampler.threshold(values, share)
-        spent = sampler.calls == budget
-        if threshold == 0 and (not spent or len(values) >= min(size, sizing.SMALLEST_LEVEL)):
+        if threshold == 0 and len(values) >= (sizing.SMALLEST_LEVEL if fitted else size):
             if fitted:
                 grow(largest)
             return result("converged")
-        if spent:
+        if sampler.calls == budget:
             return result("budget")
         if threshold is None:
             return result("flat")
