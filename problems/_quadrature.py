@@ -1,10 +1,11 @@
 """Deterministic integration of failure probabilities."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
 from pfbench import Array
 
@@ -27,3 +28,26 @@ def gauss_legendre(low: float, high: float, nodes: int) -> tuple[Array, Array]:
     """Nodes and weights for an integral over [low, high]."""
     x, weights = np.polynomial.legendre.leggauss(nodes)
     return low + (high - low) * (x + 1) / 2, weights * (high - low) / 2
+
+
+def normal_average(conditional: Callable[[Array], Array], cells: int = 400_000) -> float:
+    """E[conditional(Z)] for a standard normal Z.
+
+    The midpoint rule on a fine grid allows kinks anywhere, and jumps at whole numbers.
+    """
+    edges = np.linspace(-10, 10, cells + 1)
+    z = (edges[1:] + edges[:-1]) / 2
+    return float(conditional(z) @ np.exp(-(z**2) / 2) * (20 / cells) / np.sqrt(2 * np.pi))
+
+
+def smooth_average(
+    conditional: Callable[..., Array], marginals: Sequence[Any], nodes: Sequence[int]
+) -> float:
+    """E[conditional(X₁, X₂, ...)] for independent inputs, by a product of Gauss–Hermite rules."""
+    rules = [special.roots_hermitenorm(count) for count in nodes]
+    axes = [
+        np.where(z < 0, marginal.ppf(special.ndtr(z)), marginal.isf(special.ndtr(-z)))
+        for marginal, (z, _) in zip(marginals, rules, strict=True)
+    ]
+    weights = reduce(np.multiply.outer, [weight / weight.sum() for _, weight in rules])
+    return float(np.sum(weights * conditional(*np.meshgrid(*axes, indexing="ij", sparse=True))))

@@ -15,6 +15,7 @@ PERRIN = (
     "costly simulators"
 )
 PIRES = "Pires, Moustapha, Marelli and Sudret, AL-SPCE"
+TNO = "TNO's black-box reliability challenge; the published P_f is the one listed in otbenchmark"
 
 NORMAL = stats.norm()
 UNIFORM = stats.uniform()
@@ -23,3 +24,8 @@ UNIFORM = stats.uniform()
 def iid(marginal: Any, dimension: int) -> dict[str, Any]:
     """Inputs x1, x2, ... that all have one distribution."""
     return {f"x{i + 1}": marginal for i in range(dimension)}
+
+
+def numbered(*marginals: Any) -> dict[str, Any]:
+    """Inputs x1, x2, ... with these distributions."""
+    return {f"x{i + 1}": marginal for i, marginal in enumerate(marginals)}
