@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from numbers import Real
 from os import PathLike
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -92,11 +92,46 @@ class Problem:
         return cls(name or event.getName(), limit_state.distribution, limit_state, **details)
 
     @staticmethod
-    def from_table(path: str | PathLike[str], **details: Any) -> "Problem":
-        """A problem for which only a CSV file of past runs exists. See `pfbench.tables`."""
-        from .tables import table_problem
+    def from_table(
+        path: str | PathLike[str],
+        *,
+        response: str,
+        threshold: float,
+        fails: Literal["above", "below"] = "above",
+        name: str | None = None,
+        inputs: Sequence[str] | None = None,
+        encoding: str | None = None,
+        delimiter: str | None = None,
+        decimal: Literal[".", ","] | None = None,
+        tags: Iterable[str] = (),
+        source: str = "",
+        published: float | None = None,
+    ) -> "Problem":
+        """A stochastic problem from a CSV file of past runs; a call gets the nearest unused row.
 
-        return table_problem(path, **details)
+        A row fails if its `response` column is at or `fails` the `threshold`, and the share of
+        such rows is the reference.
+
+        name: by default the file's, without its suffix.
+        inputs: the input columns. By default every other named column of numbers that vary.
+        encoding, delimiter, decimal: needed only where the file leaves them in doubt.
+        """
+        from .tables import TableProblem
+
+        return TableProblem(
+            path,
+            response=response,
+            threshold=threshold,
+            fails=fails,
+            name=name,
+            inputs=inputs,
+            encoding=encoding,
+            delimiter=delimiter,
+            decimal=decimal,
+            tags=tags,
+            source=source,
+            published=published,
+        )
 
     @property
     def dimension(self) -> int:
