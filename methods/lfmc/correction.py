@@ -16,12 +16,16 @@ _SURPRISE = 6
 
 
 class Correction:
-    """A model of H − Lᵢ over standard normal space. `scale` is the size of H's variation."""
+    """A model of H − Lᵢ over standard normal space. `scale` is the size of H's variation.
+
+    `surprises` counts the observations that fell more than 6σ from their prediction.
+    """
 
     def __init__(self, points: Array, differences: Array, scale: float, kernel: Kernel) -> None:
         self._scale, self._kernel = scale, kernel
         self.process = self._fit(points, differences, None)
         self._fitted_at = len(points)
+        self.surprises = 0
 
     @property
     def full(self) -> bool:
@@ -34,6 +38,7 @@ class Correction:
         before = self.process
         (mean,), (sd,) = before.predict(point)
         surprise = abs(difference - mean) > _SURPRISE * sd
+        self.surprises += int(surprise)
         grown = before.condition(point, [difference])
         if surprise or self._constant(before.y) or len(grown.y) >= _REFIT_GROWTH * self._fitted_at:
             grown, self._fitted_at = self._fit(grown.x, grown.y, before), len(grown.y)

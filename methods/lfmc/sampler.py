@@ -44,12 +44,18 @@ class CheckedSampler(Sampler):
 
     def grow(self, size: int) -> None:
         """Fill the level, then check all of it, seeds too, against the threshold it ends with."""
+        surprises = self._surrogate.surprises
         super().grow(size)
         rows, calls = self.level.rows, -1
-        self._probe_if_flat(np.unique(rows))
+        distinct = np.unique(rows)
+        self._probe_if_flat(distinct)
         while calls < self._task.calls:
             calls = self._task.calls
-            self._check(np.unique(rows), rows)
+            if surprises < self._surrogate.surprises:
+                # The σ that cleared earlier points has proved too small, so they are judged again.
+                surprises = self._surrogate.surprises
+                self.ledger.predict(distinct[self.ledger.rows["sd"][distinct] > 0])
+            self._check(distinct, rows)
         self.revise(lambda which: self.ledger.rows["value"][which])
 
     def _respond(self, points: Array) -> Array:

@@ -53,6 +53,10 @@ class Surrogate:
             differences = high[finite] - low[finite]
             self.corrections.append(Correction(points[finite], differences, scale / 4, kernel))
 
+    @property
+    def surprises(self) -> int:
+        return sum(correction.surprises for correction in self.corrections)
+
     def predict(self, points: Array, lots: Array | None = None) -> Prediction:
         """All that needs no low-fidelity call.
 
