@@ -26,11 +26,14 @@ def report(problem: pfbench.Problem, budget: int | None = None) -> bool:
     pf, lower, upper = np.array([(run.pf, run.lower, run.upper) for run in runs]).T
     exact = problem.reference
     bias, allowed = pf.mean() / exact - 1, 3 * stats.sem(pf) / exact + 0.03
-    stated, observed = np.mean([run.diagnostics["cov"] for run in runs]), stats.variation(pf, ddof=1)
+    stated, observed = (
+        np.mean([run.diagnostics["cov"] for run in runs]),
+        stats.variation(pf, ddof=1),
+    )
     held = np.mean((lower <= exact) & (exact <= upper))
     met = abs(bias) <= allowed and abs(stated / observed - 1) <= 0.3 and held >= 0.9
     print(
-        f"{problem.name:18} budget {budget or 'none':>5}: bias {bias:+.1%} (target ±{allowed:.1%}), "
+        f"{problem.name:18} {budget or 'no':>4} budget: bias {bias:+.1%} (±{allowed:.1%}), "
         f"CoV stated {stated:.3f}, observed {observed:.3f} (within 30%), held {held:.1%} (95%), "
         f"{np.median([run.calls for run in runs]):.0f} calls, "
         f"{1000 * np.median([run.cpu_seconds for run in runs]):.0f} ms{'' if met else '  MISSED'}"

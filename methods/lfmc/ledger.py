@@ -46,9 +46,9 @@ class Ledger:
         prediction = self._surrogate.predict(points, rows["lot"][which])
         weights = prediction.weights
         low = self._surrogate.low_fidelity(points, weights, rows["low"][which])
-        used = np.where(weights > 0, low, 0)
-        usable = np.isfinite(used).all(axis=1)
-        values = (weights * np.where(usable[:, None], used, 0)).sum(axis=1) + prediction.correction
+        finite = np.isfinite(low)
+        usable = (finite | (weights == 0)).all(axis=1)
+        values = (weights * np.where(finite, low, 0)).sum(axis=1) + prediction.correction
         rows["low"][which], rows["model"][which] = low, weights.argmax(axis=1)
         rows["predicted"][which] = rows["value"][which] = values
         rows["sd"][which] = np.where(usable, prediction.sd, np.inf)

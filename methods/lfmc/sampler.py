@@ -108,7 +108,7 @@ class CheckedSampler(Sampler):
 
     def _next_calls(self, doubtful: Indices) -> Indices:
         """The first row; or, if no correction can learn from it, every such row at once."""
-        barren = ~self._surrogate.learners(self.ledger.rows["low"][doubtful]).any(axis=1)
+        barren = self._surrogate.learners(self.ledger.rows["low"][doubtful]).sum(axis=1) == 0
         return doubtful[barren][: self._task.remaining] if barren[0] else doubtful[:1]
 
     def _running_threshold(self, so_far: Indices) -> float:
