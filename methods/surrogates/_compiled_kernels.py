@@ -13,7 +13,7 @@ from pfbench import Array
 MATERN, SQUARED_EXPONENTIAL, MATERN_SLOPE = range(3)
 
 _BLOCK = 512  # points at a time, to stay in the first-level cache
-_TAYLOR = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
+_EVEN, _ODD = (tuple(1 / math.factorial(k) for k in range(top, -1, -2)) for top in (12, 13))
 _LOG2_HIGH, _LOG2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in a float's low bits
 _OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
@@ -26,9 +26,10 @@ def _decay(t: float) -> float:
     shifted = _ROUNDER - t * (1 / math.log(2))
     power = shifted - _ROUNDER
     rest = (-t - power * _LOG2_HIGH) - power * _LOG2_LOW
-    series = 0.0
-    for coefficient in _TAYLOR:
-        series = series * rest + coefficient
+    square, even, odd = rest * rest, _EVEN[0], _ODD[0]
+    for k in range(1, len(_EVEN)):  # two short chains of products overlap; one long one cannot
+        even, odd = even * square + _EVEN[k], odd * square + _ODD[k]
+    series = even + odd * rest
     return series * np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
 
 

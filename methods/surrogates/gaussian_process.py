@@ -109,8 +109,15 @@ class GaussianProcess:
         """
         mean, share, white = self._posterior(self._points(x))
         influence = blas.dtrmm(1.0, self._whitener, white.T, side=1, lower=1, overwrite_b=1)
-        means = mean[:, None] - influence * (self._weights / self._precisions)
-        return means, self.prior_sd * np.sqrt(share[:, None] + influence**2 / self._precisions)
+        # In place, since fresh arrays of this size cost more than the arithmetic on them.
+        means = influence * (-self._weights / self._precisions)
+        means += mean[:, None]
+        sds = np.square(influence, out=influence)
+        sds /= self._precisions
+        sds += share[:, None]
+        np.sqrt(sds, out=sds)
+        sds *= self.prior_sd
+        return means, sds
 
     def blocks(self, count: int) -> Iterator[slice]:
         """Slices of `count` rows, each small enough to predict within the processor's cache."""

@@ -4,7 +4,6 @@ matern52: (1 + √5 r + 5r²/3) exp(−√5 r).  squared-exponential: exp(−r²
 """
 
 from functools import cache
-from importlib import import_module
 from types import ModuleType
 from typing import Literal
 
@@ -18,7 +17,9 @@ Kernel = Literal["matern52", "squared-exponential"]
 @cache
 def prepare() -> ModuleType:
     """Load the compiled loops. As the `prepare` of `pfbench.method`, it runs off the clock."""
-    return import_module("._compiled_kernels", __package__)
+    from . import _compiled_kernels
+
+    return _compiled_kernels
 
 
 def correlation(kernel: Kernel, a: Array, b: Array) -> Array:

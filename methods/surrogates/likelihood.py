@@ -17,7 +17,8 @@ from .kernels import Kernel
 # Length scales are in standard deviations of the design.
 LOG_BOUNDS = math.log(0.01), math.log(100.0)
 _STARTS = (0.1, 0.3, 1.0, 3.0, 10.0)  # times √d
-_TOLERANCE = 1e-3  # the gain in log-likelihood that is not worth another step
+# Gains in log-likelihood that are not worth another step. One standard error in ℓ costs 0.5.
+_COLD_TOLERANCE, _WARM_TOLERANCE = 1e-3, 1e-2
 _MAX_STEPS = 50
 
 
@@ -79,21 +80,22 @@ def search(x: Array, y: Array, kernel: Kernel, nugget: float) -> Profile:
     """Descend from the best of a few equal length scales."""
     d = x.shape[1]
     starts = (np.full(d, math.log(scale * math.sqrt(d))).clip(*LOG_BOUNDS) for scale in _STARTS)
-    return descend(min((Profile(x, y, kernel, nugget, s) for s in starts), key=lambda p: p.loss))
+    profiles = (Profile(x, y, kernel, nugget, start) for start in starts)
+    return descend(min(profiles, key=lambda profile: profile.loss), _COLD_TOLERANCE)
 
 
-def descend(here: Profile) -> Profile:
+def descend(here: Profile, tolerance: float = _WARM_TOLERANCE) -> Profile:
     """Projected BFGS. Its first Hessian is the information, so a warm start needs a step or two."""
     gradient, hessian = here.derivatives()
     hessian += 0.1 * np.eye(len(gradient))
     for _ in range(_MAX_STEPS):
         step = _newton_step(here.log_scales, gradient, hessian)
-        if -(gradient @ step) / 2 < _TOLERANCE:
+        if -(gradient @ step) / 2 < tolerance:
             break
         step /= max(1.0, np.abs(step).max())
         while not (there := here.at(here.log_scales + step)).loss < here.loss:
             step /= 3
-            if not -(gradient @ step) > _TOLERANCE:
+            if not -(gradient @ step) > tolerance:
                 return here
         new_gradient = there.derivatives()[0]
         moved, change = there.log_scales - here.log_scales, new_gradient - gradient

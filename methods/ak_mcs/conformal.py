@@ -1,0 +1,82 @@
+"""The cross-conformal bands of Jaber et al. (eq. 15 to 17), from leave-one-out predictions.
+
+With scores Rᵢ = |yᵢ − μ₋ᵢ(xᵢ)| / σ₋ᵢ(xᵢ), and q the ⌈level · (n + 1)⌉-th smallest over i:
+
+    jplus:   −q{Rᵢσ₋ᵢ(x) − μ₋ᵢ(x)}       to  q{Rᵢσ₋ᵢ(x) + μ₋ᵢ(x)}
+    minmax:  min μ₋ᵢ(x) − q{Rᵢσ₋ᵢ(x)}    to  max μ₋ᵢ(x) + q{Rᵢσ₋ᵢ(x)}
+"""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from pfbench import Array
+
+from .bands import Band
+from .screen import Rows
+from .state import State, once_per_iteration
+
+Variant = Literal["jplus", "minmax"]
+
+_NEIGHBOURS = 8  # leaving out any other design point changes σ(x) little
+_LAZY_MARGIN = 1.15
+
+
+@once_per_iteration
+def conformal_band(state: State, variant: Variant, level: float) -> Band:
+    """The J+GP or J-minmax-GP band. It is infinite if the design is too small for `level`."""
+    process, n = state.surrogate, len(state.called)
+    rank = math.ceil(level * (n + 1) - 1e-9) - 1  # counted from 0
+    if rank >= n:
+        return Band(
+            state, lambda rows: (np.full(len(rows), -np.inf), np.full(len(rows), np.inf)), np.inf
+        )
+    left_out_mean, left_out_sd = process.leave_one_out()
+    scores = np.abs(process.y - left_out_mean) / left_out_sd
+    largest, typical = state.ceiling("largest σ₋ᵢ"), state.ceiling("σ₋ᵢ but for neighbours")
+
+    def limits(rows: Rows) -> tuple[Array, Array]:
+        lower, upper = np.empty((2, len(rows)))
+        for block in process.blocks(len(rows)):
+            means, sds = process.predict_leave_one_out(state.points[rows[block]])
+            lower[block], upper[block] = _limits(variant, means, sds * scores, rank)
+            sds = _sorted_rows(sds)
+            largest.tighten(process, rows[block], sds[:, -1])
+            typical.tighten(
+                process,
+                rows[block],
+                sds[:, max(n - 1 - _NEIGHBOURS, 0)] if n > _NEIGHBOURS else sds[:, -1],
+            )
+        if "offsets" in state.memory:
+            state.memory["offsets"][:, rows] = (lower, upper) - state.mean[rows]
+        return lower, upper
+
+    # Eq. 13 and 14 give |μ₋ᵢ(x) − μ(x)| ≤ Rᵢσ₋ᵢ(x), so ceilings on σ₋ᵢ(x) confine both bands.
+    ordered, most = np.sort(scores), largest.at(process)
+    margin = ordered[rank] * most
+    if rank + _NEIGHBOURS < n:
+        margin = np.minimum(margin, ordered[rank + _NEIGHBOURS] * typical.at(process))
+    return Band(state, limits, margin + (margin if variant == "jplus" else ordered[-1] * most))
+
+
+def remembered_limits(state: State) -> tuple[Array, Array]:
+    """A guess at the band: about the present mean, a little wider than when last computed."""
+    if "offsets" not in state.memory:
+        state.memory["offsets"] = np.full((2, len(state.points)), [[-np.inf], [np.inf]])
+    below, above = state.memory["offsets"]
+    return state.mean + _LAZY_MARGIN * below, state.mean + _LAZY_MARGIN * above
+
+
+def _limits(variant: Variant, means: Array, margins: Array, rank: int) -> tuple[Array, Array]:
+    if variant == "jplus":
+        return -_sorted_rows(margins - means)[:, rank], _sorted_rows(margins + means)[:, rank]
+    margin = _sorted_rows(margins)[:, rank]
+    return means.min(axis=1) - margin, means.max(axis=1) + margin
+
+
+def _sorted_rows(values: Array) -> Array:
+    """NumPy's vectorised sort of contiguous rows beats its partition at these lengths."""
+    rows = np.ascontiguousarray(values)
+    rows.sort(axis=1)
+    return rows

@@ -1,0 +1,61 @@
+"""The options that every AK-MCS method has."""
+
+import math
+from dataclasses import dataclass
+
+from ..intervals import LEVEL
+from ..surrogates.gaussian_process import NUGGET, Kernel
+
+
+@dataclass(frozen=True)
+class Settings:
+    """population: the size of the Monte Carlo sample at the start.
+    max_population: the size up to which it grows. Set the two equal to fix the sample.
+    target_cov: the sample grows until its coefficient of variation is at most this.
+    initial: the size of the initial design. By default 20, or 2d + 2 if that is more.
+    min_added, max_added: the least and the most points to add to it.
+    require_failure: an estimate of 0 counts as not converged.
+    level: the confidence with which the interval allows for the sample's error.
+    kernel, nugget: those of the Gaussian process.
+    """
+
+    population: int = 10_000
+    max_population: int = 1_000_000
+    target_cov: float = 0.05
+    initial: int | None = None
+    min_added: int = 20
+    max_added: int = 1000
+    require_failure: bool = True
+    level: float = LEVEL
+    kernel: Kernel = "matern52"
+    nugget: float = NUGGET
+
+    def design_size(self, dimension: int) -> int:
+        return max(20, 2 * dimension + 2) if self.initial is None else self.initial
+
+    def check(self, dimension: int) -> None:
+        initial = self.design_size(dimension)
+        for name, value, least, meaning in (
+            ("initial", initial, 2, ""),
+            ("population", self.population, initial, ", the size of the initial design"),
+            ("max_population", self.max_population, self.population, ", which is population"),
+            ("min_added", self.min_added, 0, ""),
+            ("max_added", self.max_added, self.min_added, ", which is min_added"),
+            ("nugget", self.nugget, 0, ""),
+        ):
+            if not value >= least:
+                raise ValueError(f"{name} must be at least {least}{meaning}, not {value}")
+        check_positive(target_cov=self.target_cov)
+        check_share(level=self.level)
+
+
+def check_positive(**options: float | None) -> None:
+    for name, value in options.items():
+        if value is not None and not 0 < value < math.inf:
+            raise ValueError(f"{name} must be positive, not {value}")
+
+
+def check_share(**options: float) -> None:
+    for name, value in options.items():
+        if not 0 < value < 1:
+            raise ValueError(f"{name} must lie between 0 and 1, not {value}")
