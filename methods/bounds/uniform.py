@@ -11,7 +11,7 @@ from pfbench import Array
 from ..intervals import LEVEL
 from .chains import Chains
 from .common import SOURCE, check_at_least
-from .envelope import Envelope
+from .envelope import NEGLIGIBLE_VOLUME, Envelope
 from .stages import run_in_stages
 from .staircase import Staircase
 from .volumes import MAX_DIMENSION, Bounds, Volumes, load_moocore
@@ -26,18 +26,20 @@ from .volumes import MAX_DIMENSION, Bounds, Volumes, load_moocore
     prepare=load_moocore,
 )
 def monotone_rejection(
-    task: pfbench.Task, volumes: Volumes = "auto", level: float = LEVEL
+    task: pfbench.Task, bisections: int = 0, volumes: Volumes = "auto", level: float = LEVEL
 ) -> pfbench.Estimate:
     """Bounds for a monotone g. Each call is uniform on the undecided region, drawn by rejection.
 
     It spends the whole budget, or 200 calls without one.
+    bisections: calls spent first on bisecting the cube's diagonal. Ten or so help a small P_f.
     volumes: "exact" gives sure bounds at any cost; "estimated" gives a confidence interval; "auto"
         is exact while that is affordable.
     level: the confidence of bounds whose volumes are estimated.
     """
+    check_at_least(0, bisections=bisections)
 
     def strategy(staircase: Staircase, envelope: Envelope) -> UniformCalls:
-        return UniformCalls(staircase, envelope.sample)
+        return UniformCalls(staircase, envelope.sample, bisections)
 
     return run_in_stages(task, strategy, volumes, level)
 
@@ -54,6 +56,7 @@ def monotone_mcmc(
     task: pfbench.Task,
     chains: int = 200,
     steps: int = 20,
+    bisections: int = 0,
     volumes: Volumes = "auto",
     level: float = LEVEL,
 ) -> pfbench.Estimate:
@@ -62,13 +65,15 @@ def monotone_mcmc(
     It spends the whole budget, or 200 calls without one.
     chains: how many random walks run side by side.
     steps: the moves that each makes between two batches of calls.
-    volumes, level: as for monotone-rejection. The bounds do not depend on how well the chains mix.
+    bisections, volumes, level: as for monotone-rejection.
     """
     check_at_least(20, chains=chains)
     check_at_least(1, steps=steps)
+    check_at_least(0, bisections=bisections)
 
     def strategy(staircase: Staircase, envelope: Envelope) -> UniformCalls:
-        return UniformCalls(staircase, Chains(staircase, envelope, chains, steps, task.rng).sample)
+        walks = Chains(staircase, envelope, chains, steps, task.rng)
+        return UniformCalls(staircase, walks.sample, bisections)
 
     return run_in_stages(task, strategy, volumes, level)
 
@@ -76,11 +81,20 @@ def monotone_mcmc(
 class UniformCalls:
     """Goes through uniform draws, and calls g at each that no earlier call has settled."""
 
-    def __init__(self, staircase: Staircase, sample: Callable[[int], Array]) -> None:
+    def __init__(
+        self, staircase: Staircase, sample: Callable[[int], Array], bisections: int
+    ) -> None:
         self._staircase, self._sample = staircase, sample
+        self._bisections, self._diagonal = bisections, (0.0, 1.0)
         self._stages: list[tuple[float, float, int, int]] = []
 
     def spend(self, calls: int, known: Bounds) -> None:
+        low, high = self._diagonal
+        if len(self._staircase.values) < self._bisections and high - low > NEGLIGIBLE_VOLUME:
+            middle = (low + high) / 2
+            failed = self._staircase.call(np.full(self._staircase.points.shape[1], middle))
+            self._diagonal = (middle, high) if failed else (low, middle)
+            return
         draws = self._sample(10 + 2 * calls)
         fails, is_safe = np.zeros((2, len(draws)), dtype=bool)
         seen = 0
@@ -96,6 +110,8 @@ class UniformCalls:
         self._stages.append((known.lower, known.upper, failures, seen - failures))
 
     def estimate(self, known: Bounds) -> float:
+        if not len(self._staircase.safe):
+            return known.upper
         return most_likely_pf(np.array([*self._stages, (known.lower, known.upper, 0, 0)]))
 
 

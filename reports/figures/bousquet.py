@@ -38,8 +38,11 @@ def figures(view: ProblemView) -> Iterator[tuple[str, Figure]]:
 def _against_calls(view: ProblemView, variants: Variants, reference: float) -> Figure:
     figure = Figure(figsize=(6.4, 4.0), layout="constrained")
     axes = figure.subplots()
+    drawn: set[str] = set()
     for name, runs in variants.items():
         colour = view.colour(runs[0].method)
+        width = 0.8 if runs[0].method in drawn else 1.8  # a method's variants share its colour
+        drawn.add(runs[0].method)
         calls = np.unique(np.concatenate([_column(run, "calls") for run in runs]))
         for side, style in (("upper", "-"), ("lower", "--")):
             if not all(side in run.history for run in runs):
@@ -47,14 +50,15 @@ def _against_calls(view: ProblemView, variants: Variants, reference: float) -> F
             table = [_bound_at(run, side, calls) for run in runs]
             least, median, most = np.quantile(table, [0, 0.5, 1], axis=0)
             label, marker = name if side == "upper" else None, "o" if len(calls) == 1 else ""
-            axes.plot(calls, median, style, color=colour, label=label, marker=marker)
+            axes.plot(calls, median, style, color=colour, label=label, marker=marker, lw=width)
             if len(calls) == 1:
                 axes.vlines(calls, least, most, color=colour, alpha=0.3, linewidth=5)
             else:
-                axes.fill_between(calls, least, most, color=colour, alpha=0.15, linewidth=0)
+                axes.fill_between(calls, least, most, color=colour, alpha=0.1, linewidth=0)
     axes.axhline(reference, color="black", linewidth=1, label="reference")
     axes.set(xlabel="calls to g", ylabel="bound on $P_f$", yscale="log")
-    axes.set(xlim=(0, None), ylim=(reference / 30, 1.2))
+    has_lower = any(run.lower is not None for runs in variants.values() for run in runs)
+    axes.set(xlim=(0, None), ylim=(reference / (30 if has_lower else 2), 1.2))
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
     return figure
 

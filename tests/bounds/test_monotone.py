@@ -140,6 +140,13 @@ def test_estimated_bounds_lie_just_outside_the_exact_ones():
     assert exact.upper < estimated.upper < 1.1 * exact.upper
 
 
+@pytest.mark.parametrize("method", METHODS[:2])
+def test_bisection_halves_the_diagonal(method):
+    problem = normal_problem(lambda x: 1 - x[:, 0], [-1, -1])  # its surface is at 0.1587
+    run = pfbench.run(problem, method, budget=4, bisections=10)
+    assert (run.lower, run.upper) == pytest.approx(((2 / 16) ** 2, 1 - (13 / 16) ** 2))
+
+
 def test_guidance_meets_its_target_in_three_dimensions():
     run = pfbench.run(gamma_ratio(3, 5e-4), "monotone-guided", budget=200)
     assert run.lower < 5e-4 < run.upper < run.lower + 0.9 * 5e-4
