@@ -1,0 +1,1 @@
+"""Reliability of stochastic simulators, from a stochastic polynomial chaos emulator."""

@@ -1,0 +1,174 @@
+"""What both methods share: the runs made so far, and the estimate that an emulator gives."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+import pfbench
+from pfbench import Array
+
+from ..intervals import binomial_interval
+from ..surrogates.spce.basis import InputBasis, Latent, LatentKind
+from ..surrogates.spce.calibration import Design, Family
+from ..surrogates.spce.emulator import Emulator
+from .integration import Sample, fixed_sample
+
+SOURCE = "Pires, Moustapha, Marelli and Sudret, AL-SPCE"
+MAX_DIMENSION = 30
+DEFAULT_RUNS = 500
+MOST_DEFAULT_RUNS = 10_000
+
+_HIGHEST_DEGREE = 12
+_FINAL_POINTS = 16_384
+_INTERVAL_POINTS = 600
+_INTERVAL_DRAWS = 200
+_RESOLVED = 1e-12  # the latent variable's quadrature drops weights below this
+_BLOCK = 4096
+_GRID_SCORES = np.linspace(-4.5, 4.5, 90)
+
+
+def at_least(least: int, **options: int) -> None:
+    for name, value in options.items():
+        if value < least:
+            raise ValueError(f"{name} must be at least {least}, not {value}")
+
+
+def fewest_runs(task: pfbench.Task) -> int:
+    """Twice the number of coefficients at degree 1."""
+    return 2 * (task.dimension + 2)
+
+
+def planned_runs(task: pfbench.Task, n: int | None) -> int:
+    fewest = fewest_runs(task)
+    if n is not None:
+        at_least(fewest, n=n)
+        return n
+    if task.budget is not None and task.budget < fewest:
+        raise pfbench.BudgetExhausted(
+            f"the budget is {task.budget} calls, but a fit needs {fewest}"
+        )
+    return min(task.budget or DEFAULT_RUNS, MOST_DEFAULT_RUNS)
+
+
+class Experiment:
+    """The simulator's runs. Responses are divided by a fixed scale, so g may have any units."""
+
+    def __init__(
+        self,
+        task: pfbench.Task,
+        latent: LatentKind,
+        max_degree: int,
+        min_q_norm: float,
+        sample_size: int,
+        level: float,
+    ) -> None:
+        if not 1 <= max_degree <= _HIGHEST_DEGREE:
+            raise ValueError(f"max_degree must be from 1 to {_HIGHEST_DEGREE}, not {max_degree}")
+        if not 0.1 <= min_q_norm <= 1:
+            raise ValueError(f"min_q_norm must be from 0.1 to 1, not {min_q_norm}")
+        if not 0 < level < 1:
+            raise ValueError(f"level must lie between 0 and 1, not {level}")
+        if not 1000 <= sample_size <= 10**7:
+            raise ValueError(f"sample_size must be from 1,000 to 10,000,000, not {sample_size}")
+        self.task, self._level = task, level
+        q_norms = (*np.arange(min_q_norm, 0.999, 0.1).round(6).tolist(), 1.0)
+        self.family = Family(Latent.of(latent, max_degree), max_degree, q_norms)
+        self._basis = InputBasis(task.inputs, max_degree)
+        self._sample = fixed_sample(task.inputs, sample_size, task.rng)
+        self._x, self._g = np.empty((0, task.dimension)), np.empty(0)
+        self._scale, self._first_runs = 1.0, 0
+        self.threshold = 0.0
+
+    @property
+    def any_failed(self) -> bool:
+        return bool((self._g <= 0).any())
+
+    def run(self, asked: Array) -> Design:
+        """Run the simulator, and return all the runs so far."""
+        x, g = self.task.observe(asked)
+        self._x, self._g = np.concatenate([self._x, x]), np.concatenate([self._g, g])
+        largest = float(np.abs(self._g[np.isfinite(self._g)]).max(initial=0))
+        if not self._first_runs:
+            self._scale, self._first_runs = largest or 1.0, len(g)
+        # An infinite response counts as the largest finite one, with its own sign.
+        y = np.clip(self._g, -(largest or 1.0), largest or 1.0) / self._scale
+        if (y == 0).any():
+            # A count, say. All of the tie at 0 fails, but a smooth density would halve it.
+            self.threshold = float(y[y > 0].min(initial=1.0)) / 2
+        return Design(self._basis(self._x), y)
+
+    def features(self, emulator: Emulator, x: Array) -> Array:
+        return emulator.terms.features(self._basis(x))
+
+    def conditional_pf(self, emulator: Emulator, x: Array, draws: Array | None = None) -> Array:
+        return emulator.cdf(self.features(emulator, x), self.threshold, draws)
+
+    def pf(self, emulator: Emulator, sample: Sample) -> float:
+        return _resolved(float(sample.mean(self.conditional_pf(emulator, sample.x))))
+
+    def relevant_sample(self, emulator: Emulator, size: int) -> Sample:
+        """The fixed sample, thinned to the points that matter to this emulator and to close ones."""
+        return self._sample.thinned(self._guess(emulator, self._sample.x), size, self.task.rng)
+
+    def estimate(self, emulators: Sequence[Emulator], converged: bool = True) -> pfbench.Estimate:
+        """The mean of the emulators' P_f, with an interval from the last one's coefficients."""
+        last = emulators[-1]
+        sample = self.relevant_sample(last, _FINAL_POINTS)
+        pf = _resolved(float(np.mean([self.pf(emulator, sample) for emulator in emulators])))
+        versions = self._versions(last, sample)
+        tails = (1 - self._level) / 2, (1 + self._level) / 2
+        lower, upper = np.quantile(versions, tails, method="weibull")
+        message = ""
+        if not self.any_failed or (self._g <= 0).all():
+            # Nothing shows that the emulator holds as far as g = 0, so allow what the runs allow.
+            failures = self._first_runs * self.any_failed
+            least, most = binomial_interval(failures, self._first_runs, self._level)
+            lower, upper = min(lower, least), max(upper, most)
+            message = f"{'every' if failures else 'no'} run failed, so P_f is an extrapolation"
+        self._attach(last)
+        return pfbench.Estimate(
+            pf,
+            min(lower, pf),
+            max(upper, pf),
+            self._level,
+            converged,
+            cov=None if message or pf == 0 else float(versions.std() / pf),
+            message=message,
+            diagnostics=self.describe(last),
+        )
+
+    def describe(self, emulator: Emulator) -> dict[str, float]:
+        terms = emulator.terms
+        return {"degree": terms.degree, "terms": len(terms), "sigma": emulator.sigma * self._scale}
+
+    def _versions(self, emulator: Emulator, sample: Sample) -> Array:
+        """P_f for draws of the coefficients, each with a draw of the sample's own error."""
+        rng, conditional = self.task.rng, self.conditional_pf(emulator, sample.x)
+        few = sample.thinned(self._guess(emulator, sample.x), _INTERVAL_POINTS, rng)
+        drawn = few.mean(self.conditional_pf(emulator, few.x, emulator.draw(_INTERVAL_DRAWS, rng)))
+        shift = sample.mean(conditional) - self.pf(emulator, few)
+        errors = sample.standard_error(conditional) * rng.standard_normal(_INTERVAL_DRAWS)
+        return np.clip(drawn + shift + errors, 0, 1)
+
+    def _guess(self, emulator: Emulator, x: Array) -> Array:
+        """s(x) from two moments, with logistic tails: the response need not be normal."""
+        blocks = np.array_split(x, -(-len(x) // _BLOCK))
+        mean, sd, error = np.hstack([emulator.moments(self.features(emulator, b)) for b in blocks])
+        margin = (mean - self.threshold) / np.hypot(sd, 2 * error)
+        return special.expit(-np.minimum(1.7 * margin, 200))
+
+    def _attach(self, emulator: Emulator) -> None:
+        """For the report, with one or two inputs: the runs, and s(x) on a grid."""
+        task = self.task
+        if task.keeps_attachments and task.dimension <= 2:
+            axes = [marginal.ppf(special.ndtr(_GRID_SCORES)) for marginal in task.inputs.marginals]
+            grid = np.stack(np.meshgrid(*axes), axis=-1)
+            conditional = self.conditional_pf(emulator, grid.reshape(-1, task.dimension))
+            task.attach("design", self._x[:MOST_DEFAULT_RUNS])
+            task.attach("grid_axes", axes)
+            task.attach("conditional_pf", conditional.reshape(grid.shape[:-1]).round(6))
+
+
+def _resolved(pf: float) -> float:
+    return 0.0 if pf < _RESOLVED else 1.0 if pf > 1 - _RESOLVED else pf

@@ -1,0 +1,72 @@
+"""P_f as the mean of the emulator's s(x) over a fixed sample of the inputs (eq. 6)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+from scipy.stats import qmc
+
+from pfbench import Array, Inputs
+
+Indices = NDArray[np.intp]
+
+_WIDENING = 2.0
+_PARTS = 8  # stretches of the Sobol' sequence, whose scatter gives the sample's own error
+_BLIND_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Points, with weights that sum to 1, and the part of the sequence that each comes from."""
+
+    x: Array
+    weights: Array
+    parts: Indices
+
+    def mean(self, values: Array) -> Array:
+        return values @ self.weights
+
+    def standard_error(self, values: Array) -> float:
+        """Of `mean`. It errs on the high side, since the parts fill each other's gaps."""
+        totals = np.bincount(self.parts, self.weights * (values - self.mean(values)), _PARTS)
+        return float(totals.std(ddof=1) * np.sqrt(_PARTS))
+
+    def thinned(self, guess: Array, size: int, rng: np.random.Generator) -> "Sample":
+        """At most `size` points, which give nearly the same mean of anything like `guess`."""
+        kept, weights = thin(self.weights, guess, size, rng)
+        return Sample(self.x[kept], weights / weights.sum(), self.parts[kept])
+
+
+def fixed_sample(inputs: Inputs, size: int, rng: np.random.Generator) -> Sample:
+    """Scrambled Sobol' points, each also taken twice as far out in standard normal space."""
+    half = (size + 1) // 2
+    cube = qmc.Sobol(inputs.dimension, rng=rng).random_base2((half - 1).bit_length())[:half]
+    narrow = special.ndtri(np.maximum(cube, 1e-10))
+    u, weights = widened(narrow, narrow)
+    return Sample(inputs.from_standard(u), weights, np.tile(np.arange(half) * _PARTS // half, 2))
+
+
+def widened(kept: Array, stretched: Array) -> tuple[Array, Array]:
+    """Two standard normal samples of one size as one, the second stretched, with its weights.
+
+    The wide half reaches rare failures; the other keeps every weight below twice the mean.
+    """
+    u = np.concatenate([kept, _WIDENING * stretched])
+    exponent = np.einsum("nd,nd->n", u, u) * (1 - _WIDENING**-2) / 2
+    weights = special.expit(u.shape[1] * np.log(_WIDENING) - exponent)
+    return u, weights / weights.sum()
+
+
+def thin(
+    weights: Array, guess: Array, size: int, rng: np.random.Generator
+) -> tuple[Indices, Array]:
+    """A draw of at most `size` points, and new weights that leave any weighted sum unbiased.
+
+    Most are drawn in proportion to weight × `guess`, and a few by weight alone in case it is wrong.
+    """
+    share = weights * ((1 - _BLIND_SHARE) * guess / (weights @ guess) + _BLIND_SHARE)
+    order = np.argsort(guess)  # a systematic draw in this order is stratified by the guess
+    chance = np.minimum(size * share[order], 1)
+    drawn = np.diff(np.floor(rng.random() + np.r_[0, np.cumsum(chance)])) > 0
+    return order[drawn], weights[order[drawn]] / chance[drawn]
