@@ -7,7 +7,7 @@ import pfbench
 
 from ..intervals import LEVEL
 from ..surrogates.spce.basis import LatentKind
-from ..surrogates.spce.calibration import calibrate, reselect, restart, update
+from ..surrogates.spce.calibration import reselect, update
 from .enrichment import Selection, next_points
 from .experiment import MAX_DIMENSION, SOURCE, Experiment, at_least, fewest_runs, planned_runs
 
@@ -61,15 +61,12 @@ def al_spce(
         raise ValueError(f"initial is {initial}, which is more than the {runs} runs to be made")
 
     experiment = Experiment(task, latent, max_degree, min_q_norm, sample_size, level)
-    family, design = experiment.family, experiment.run(task.initial_design(initial, "lhs"))
-    emulator = calibrate(family, design)
+    experiment.run(task.initial_design(initial, "lhs"))
+    emulator = experiment.calibrate()
     emulators, estimates = deque([emulator], _WINDOW), deque[float](maxlen=_WINDOW)
     # These are costly, and seldom change anything until the design has grown by some share.
-    rethinning, reselecting, restarting = (
-        _Growth(0, 1.1),
-        _Growth(initial, 1.25),
-        _Growth(initial, 2),
-    )
+    rethinning = _Growth(0, 1.1)
+    reselecting, restarting = _Growth(initial, 1.25), _Growth(initial, 2)
     while True:
         if rethinning.reached(task.calls):
             sample = experiment.relevant_sample(emulator, _TRACKING_POINTS)
@@ -79,14 +76,19 @@ def al_spce(
             break
         size = max(batch, task.calls // 20) if task.calls >= _LARGE_DESIGN else batch
         size = min(size, affordable - task.calls)
-        design = experiment.run(
-            next_points(experiment, emulator, size, selection, candidates, draws)
-        )
+        experiment.run(next_points(experiment, emulator, size, selection, candidates, draws))
+        design = experiment.design
         emulator = update(emulator, design, damping)
         if reselecting.reached(task.calls):
-            emulator = reselect(emulator, family, design)
-        if restarting.reached(task.calls):
-            emulator = restart(emulator, family, design)
+            emulator = reselect(emulator, experiment.family, design)
+        # Warm starts and a damped σ cannot leave a poor optimum that a small design led to.
+        if (
+            restarting.reached(task.calls)
+            and (fresh := experiment.calibrate(emulator)) is not emulator
+        ):
+            emulator, rethinning = fresh, _Growth(0, 1.1)
+            emulators.clear()
+            estimates.clear()
         emulators.append(emulator)
     if affordable < runs:
         raise pfbench.BudgetExhausted(f"the budget is {task.budget} calls, but n is {runs}")

@@ -10,7 +10,7 @@ from pfbench import Array
 
 from ..intervals import binomial_interval
 from ..surrogates.spce.basis import InputBasis, Latent, LatentKind
-from ..surrogates.spce.calibration import Design, Family
+from ..surrogates.spce.calibration import Design, Family, calibrate, clearly_better, enlarged
 from ..surrogates.spce.emulator import Emulator
 from .integration import Sample, fixed_sample
 
@@ -24,6 +24,7 @@ _FINAL_POINTS = 16_384
 _INTERVAL_POINTS = 600
 _INTERVAL_DRAWS = 200
 _RESOLVED = 1e-12  # the latent variable's quadrature drops weights below this
+_MISFIT_SDS = 4.0
 _BLOCK = 4096
 _GRID_SCORES = np.linspace(-4.5, 4.5, 90)
 
@@ -75,8 +76,11 @@ class Experiment:
         q_norms = (*np.arange(min_q_norm, 0.999, 0.1).round(6).tolist(), 1.0)
         self.family = Family(Latent.of(latent, max_degree), max_degree, q_norms)
         self._basis = InputBasis(task.inputs, max_degree)
+        self._bases = [self._basis]
+        if any(self._basis.heavy):
+            self._bases.append(InputBasis(task.inputs, max_degree, scored=True))
         self._sample = fixed_sample(task.inputs, sample_size, task.rng)
-        self._x, self._g = np.empty((0, task.dimension)), np.empty(0)
+        self._x, self._g, self._y = np.empty((0, task.dimension)), np.empty(0), np.empty(0)
         self._scale, self._first_runs = 1.0, 0
         self.threshold = 0.0
 
@@ -84,19 +88,33 @@ class Experiment:
     def any_failed(self) -> bool:
         return bool((self._g <= 0).any())
 
-    def run(self, asked: Array) -> Design:
-        """Run the simulator, and return all the runs so far."""
+    @property
+    def design(self) -> Design:
+        return Design(self._basis(self._x), self._y)
+
+    def calibrate(self, holder: Emulator | None = None) -> Emulator:
+        """A fit from scratch, unless it is not clearly better than `holder`.
+
+        A new fit may be in another basis, after which earlier emulators cannot be evaluated.
+        """
+        fits = [(calibrate(self.family, Design(b(self._x), self._y)), b) for b in self._bases]
+        fresh, basis = max(fits, key=lambda fit: fit[0].left_out.sum())
+        if holder is not None and not clearly_better(fresh, holder):
+            return holder
+        self._basis = basis
+        return fresh
+
+    def run(self, asked: Array) -> None:
         x, g = self.task.observe(asked)
         self._x, self._g = np.concatenate([self._x, x]), np.concatenate([self._g, g])
         largest = float(np.abs(self._g[np.isfinite(self._g)]).max(initial=0))
         if not self._first_runs:
             self._scale, self._first_runs = largest or 1.0, len(g)
         # An infinite response counts as the largest finite one, with its own sign.
-        y = np.clip(self._g, -(largest or 1.0), largest or 1.0) / self._scale
+        self._y = y = np.clip(self._g, -(largest or 1.0), largest or 1.0) / self._scale
         if (y == 0).any():
             # A count, say. All of the tie at 0 fails, but a smooth density would halve it.
             self.threshold = float(y[y > 0].min(initial=1.0)) / 2
-        return Design(self._basis(self._x), y)
 
     def features(self, emulator: Emulator, x: Array) -> Array:
         return emulator.terms.features(self._basis(x))
@@ -108,7 +126,7 @@ class Experiment:
         return _resolved(float(sample.mean(self.conditional_pf(emulator, sample.x))))
 
     def relevant_sample(self, emulator: Emulator, size: int) -> Sample:
-        """The fixed sample, thinned to the points that matter to this emulator and to close ones."""
+        """The fixed sample, thinned to the points that matter to emulators like this one."""
         return self._sample.thinned(self._guess(emulator, self._sample.x), size, self.task.rng)
 
     def estimate(self, emulators: Sequence[Emulator], converged: bool = True) -> pfbench.Estimate:
@@ -119,6 +137,12 @@ class Experiment:
         versions = self._versions(last, sample)
         tails = (1 - self._level) / 2, (1 + self._level) / 2
         lower, upper = np.quantile(versions, tails, method="weibull")
+        # Terms too small for cross-validation to detect can still move a tail, so allow for them.
+        larger = enlarged(last, self.family, self.design)
+        if larger is not last:
+            others = self._versions(larger, self.relevant_sample(larger, _FINAL_POINTS))
+            least, most = np.quantile(others, tails, method="weibull")
+            lower, upper = min(lower, least), max(upper, most)
         message = ""
         if not self.any_failed or (self._g <= 0).all():
             # Nothing shows that the emulator holds as far as g = 0, so allow what the runs allow.
@@ -126,6 +150,8 @@ class Experiment:
             least, most = binomial_interval(failures, self._first_runs, self._level)
             lower, upper = min(lower, least), max(upper, most)
             message = f"{'every' if failures else 'no'} run failed, so P_f is an extrapolation"
+        elif misfit := self._misfit(last):
+            converged, message = False, misfit
         self._attach(last)
         return pfbench.Estimate(
             pf,
@@ -141,6 +167,19 @@ class Experiment:
     def describe(self, emulator: Emulator) -> dict[str, float]:
         terms = emulator.terms
         return {"degree": terms.degree, "terms": len(terms), "sigma": emulator.sigma * self._scale}
+
+    def _misfit(self, emulator: Emulator) -> str:
+        """Why the emulator is not to be believed: it misjudges how many of its own runs fail."""
+        conditional = self.conditional_pf(emulator, self._x)
+        for side, group in (("likely", conditional > 0.5), ("unlikely", conditional <= 0.5)):
+            expected, seen = conditional[group].sum(), int((self._g[group] <= 0).sum())
+            variance = conditional[group] @ (1 - conditional[group])
+            if abs(seen - expected) > _MISFIT_SDS * np.sqrt(variance + 1):
+                return (
+                    f"the expansion does not fit: of the runs that it finds {side} to fail, "
+                    f"{seen} did, where it expects {expected:.1f}"
+                )
+        return ""
 
     def _versions(self, emulator: Emulator, sample: Sample) -> Array:
         """P_f for draws of the coefficients, each with a draw of the sample's own error."""

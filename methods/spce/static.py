@@ -4,7 +4,6 @@ import pfbench
 
 from ..intervals import LEVEL
 from ..surrogates.spce.basis import LatentKind
-from ..surrogates.spce.calibration import calibrate
 from .experiment import MAX_DIMENSION, SOURCE, Experiment, planned_runs
 
 
@@ -26,9 +25,9 @@ def spce_static(
     max_degree: the highest degree tried.
     min_q_norm: q-norms are tried from this to 1, in steps of 0.1.
     sample_size: the number of points on which the emulator is averaged.
-    level: the confidence of the interval, which takes the chosen expansion to be right.
+    level: the confidence of the interval.
     """
     runs = planned_runs(task, n)
     experiment = Experiment(task, latent, max_degree, min_q_norm, sample_size, level)
-    design = experiment.run(task.initial_design(runs, "lhs"))
-    return experiment.estimate([calibrate(experiment.family, design)])
+    experiment.run(task.initial_design(runs, "lhs"))
+    return experiment.estimate([experiment.calibrate()])

@@ -15,7 +15,9 @@ LatentKind = Literal["gaussian", "uniform"]
 Powers = tuple[tuple[int, int], ...]  # (input, degree) for each input that a term depends on
 
 _SCORES = np.linspace(-8, 8, 3201)  # a marginal is discretised at these normal scores
-_HEAVY_KURTOSIS = 50.0
+_WEIGHTS = special.softmax(-(_SCORES**2) / 2)
+_HEAVY_KURTOSIS = 15.0  # an exponential variable has 9
+_CUT = 3.5
 _NEGLIGIBLE_WEIGHT = 1e-12
 
 
@@ -53,26 +55,31 @@ class Polynomials:
 class InputBasis:
     """The polynomials of each input, orthonormal under its own marginal, whatever that is.
 
-    An input with heavy tails, whose moments may not exist, is first compressed by asinh.
+    The moments of a heavy-tailed input may not exist. Its polynomials are orthonormal under the
+    marginal cut at normal scores of ±3.5 or, with `scored`, are polynomials of its normal score.
     """
 
-    def __init__(self, inputs: Inputs, degree: int) -> None:
-        weights = np.exp(-(_SCORES**2) / 2)
-        weights /= weights.sum()
-        self._compressions: list[tuple[float, float] | None] = []
+    def __init__(self, inputs: Inputs, degree: int, scored: bool = False) -> None:
+        self._nodes = [_quantiles(marginal) for marginal in inputs.marginals]
+        self.heavy = [_is_heavy(nodes) for nodes in self._nodes]
+        self._scored = scored
         self._polynomials = []
-        for i, marginal in enumerate(inputs.marginals):
-            nodes = _quantiles(marginal)
-            self._compressions.append(_compression(nodes, weights))
-            self._polynomials.append(Polynomials.of(self._variable(i, nodes), weights, degree))
+        for i, nodes in enumerate(self._nodes):
+            kept = np.abs(_SCORES) <= (_CUT if self.heavy[i] and not scored else np.inf)
+            weights = _WEIGHTS[kept] / _WEIGHTS[kept].sum()
+            self._polynomials.append(
+                Polynomials.of(self._variable(i, nodes[kept]), weights, degree)
+            )
 
     def __call__(self, x: Array) -> Array:
         """An array indexed by input, degree and point."""
         return np.array([p(self._variable(i, x[:, i])) for i, p in enumerate(self._polynomials)])
 
     def _variable(self, i: int, x: Array) -> Array:
-        compression = self._compressions[i]
-        return x if compression is None else np.arcsinh((x - compression[0]) / compression[1])
+        if not self.heavy[i]:
+            return x
+        nodes = self._nodes[i]
+        return np.interp(x, nodes, _SCORES) if self._scored else np.clip(x, nodes[0], nodes[-1])
 
 
 def _quantiles(marginal: Any) -> Array:
@@ -82,14 +89,9 @@ def _quantiles(marginal: Any) -> Array:
     return np.interp(_SCORES, _SCORES[finite], nodes[finite])
 
 
-def _compression(nodes: Array, weights: Array) -> tuple[float, float] | None:
-    """The centre and width for asinh, or None if the tails are light enough without."""
-    low, median, high = np.interp([-1, 0, 1], _SCORES, nodes)
-    if high == low:
-        return None
-    deviations = (nodes - weights @ nodes) / np.abs(nodes - median).max()
-    heavy = weights @ deviations**4 > _HEAVY_KURTOSIS * (weights @ deviations**2) ** 2
-    return (median, high - low) if heavy else None
+def _is_heavy(nodes: Array) -> bool:
+    deviations = (nodes - _WEIGHTS @ nodes) / (np.ptp(nodes) or 1.0)
+    return bool(_WEIGHTS @ deviations**4 > _HEAVY_KURTOSIS * (_WEIGHTS @ deviations**2) ** 2)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,8 +13,9 @@ from .emulator import Emulator, inverse_root, maximise
 from .likelihood import Likelihood
 
 MOST_TERMS = 300
-_SMALLEST_SPREAD = 1e-7  # as a share of the largest response; the noise may be nil
+_SMALLEST_SPREAD = 1e-7  # as a share of a large response; the noise may be nil
 _LADDER = 0.7 ** np.arange(1, 9)  # σ as a share of the mean's leave-one-out error
+_HOPELESS = 10.0  # a loss of log-likelihood that a still lower σ will not make up
 _RESOLUTION = 0.55  # least σ, in gaps between the responses at neighbouring nodes
 _SHAPE_GUESS = 0.3  # of a latent term of total degree 2, as a share of the noise's spread
 _SHAPE_DECAY = 0.4  # for each further degree
@@ -26,9 +28,9 @@ class Design:
     univariate: Array
     y: Array
 
-    @property
+    @cached_property
     def smallest_spread(self) -> float:
-        return _SMALLEST_SPREAD * (float(np.abs(self.y).max()) or 1.0)
+        return _SMALLEST_SPREAD * (float(np.quantile(np.abs(self.y), 0.9)) or 1.0)
 
 
 @dataclass(frozen=True)
@@ -50,8 +52,10 @@ def calibrate(family: Family, design: Design) -> Emulator:
     """The best expansion, from scratch. The search ends after two degrees that bring no gain."""
     fits: list[Emulator] = []
     for degree in range(1, family.max_degree + 1):
-        fits += [_descend(t, family.latent, design) for t in family.truncations(degree, design)]
-        fits = [_best(fits)]
+        for terms in family.truncations(degree, design):
+            # The likelihood has several optima, so start both afresh and from the best so far.
+            warm = [_switch(best, design, terms) for best in fits]
+            fits = [_best([*fits, *warm, _descend(terms, family.latent, design)])]
         if degree >= max(fits[0].terms.degree + 2, 4):
             break
     return fits[0]
@@ -74,19 +78,20 @@ def reselect(emulator: Emulator, family: Family, design: Design) -> Emulator:
     degree = emulator.terms.degree
     nearby = range(max(degree - 1, 1), min(degree + 1, family.max_degree) + 1)
     others = [t for p in nearby for t in family.truncations(p, design) if t != emulator.terms]
-    first = (refit(emulator, design, terms, emulator.sigma) for terms in others)
-    # The second fit gives the new terms a penalty that suits them.
-    return _best([emulator, *(refit(fit, design, fit.terms, fit.sigma) for fit in first)])
+    return _best([emulator, *(_switch(emulator, design, terms) for terms in others)])
 
 
-def restart(emulator: Emulator, family: Family, design: Design) -> Emulator:
-    """A fit from scratch if it predicts better by three standard errors, or else `emulator`.
+def enlarged(emulator: Emulator, family: Family, design: Design) -> Emulator:
+    """The largest truncation of one degree more, or `emulator` if none is allowed."""
+    larger = family.truncations(min(emulator.terms.degree + 1, family.max_degree), design)
+    terms = max([emulator.terms, *larger], key=len)
+    return emulator if terms == emulator.terms else _switch(emulator, design, terms)
 
-    Warm starts and a damped σ cannot leave a poor optimum that a small first design led to.
-    """
-    fresh = calibrate(family, design)
-    gains = fresh.left_out - emulator.left_out
-    return fresh if gains.sum() > max(3 * gains.std() * np.sqrt(len(gains)), 5) else emulator
+
+def clearly_better(challenger: Emulator, holder: Emulator) -> bool:
+    """Whether the gain in cross-validated likelihood is over three standard errors."""
+    gains = challenger.left_out - holder.left_out
+    return bool(gains.sum() > max(3 * gains.std() * np.sqrt(len(gains)), 5))
 
 
 def refit(emulator: Emulator, design: Design, terms: Terms, sigma: float) -> Emulator:
@@ -98,6 +103,11 @@ def refit(emulator: Emulator, design: Design, terms: Terms, sigma: float) -> Emu
     prior = _prior(terms, spread, emulator.terms, emulator.coefficients, determined)
     features = terms.features(design.univariate)
     return maximise(Likelihood(terms, emulator.latent, features, design.y, sigma), prior, start)
+
+
+def _switch(emulator: Emulator, design: Design, terms: Terms) -> Emulator:
+    """Refit twice: the second time, the new terms have a penalty that suits them."""
+    return refit(refit(emulator, design, terms, emulator.sigma), design, terms, emulator.sigma)
 
 
 def _best(fits: Iterable[Emulator]) -> Emulator:
@@ -120,7 +130,7 @@ def _sigma_range(emulator: Emulator, design: Design) -> tuple[float, float]:
 
 
 def _descend(terms: Terms, latent: Latent, design: Design) -> Emulator:
-    """Lower σ in steps, each fit starting from the last, for as long as that predicts better."""
+    """Lower σ in steps, each fit starting from the last, and keep the best."""
     features = terms.features(design.univariate)
     start, prior, error = _fit_mean(terms, features, design)
     start[terms.blocks[1].start] = error * np.sqrt(1 - _LADDER[0] ** 2)
@@ -132,9 +142,9 @@ def _descend(terms: Terms, latent: Latent, design: Design) -> Emulator:
             break
         too_wide = last.sigma > highest
         last = refit(last, design, terms, max(sigma, lowest))
-        if not too_wide and _best([best, last]) is best:
+        best = last if too_wide else _best([best, last])
+        if last.left_out.sum() < best.left_out.sum() - _HOPELESS:
             break
-        best = last
     return best
 
 
