@@ -18,6 +18,7 @@ from .manifest import make_manifest
 from .outcome import Cell, Run
 from .plan import Plan
 from .provenance import code_hash, environment
+from .sources import source_files
 from .store import Damaged, Record, Store
 
 
@@ -73,7 +74,11 @@ def execute(
             keep(run)
             bar.advance(tracked)
 
-        engine([_job(cell, limit) for cell, limit in missing], deliver)
+        jobs = [_job(cell, limit) for cell, limit in missing]
+        if resources.scheduler is not None:  # another machine may have other code
+            for job, (cell, _) in zip(jobs, missing, strict=True):
+                job["code"] = code(cell.problem, cell.method)
+        engine(jobs, deliver)
     return runs, len(missing)
 
 
@@ -89,7 +94,13 @@ def _engine(resources: Resources) -> Callable[[list[Job], Deliver], None]:
             from .engines import dask
         except ImportError:
             raise UsageError("--scheduler needs Dask: install pfbench[cluster]") from None
-        return lambda jobs, deliver: dask.run_jobs(jobs, plugins, address, deliver)
+        entries = registry.problem_entries().values()
+        files = [file for plugin in plugins for file in source_files(plugin)]
+        files += [
+            file.resolve() for e in entries if e.file in plugins for file in e.item.data_files
+        ]
+        shipment = dask.Shipment.of(plugins, files)
+        return lambda jobs, deliver: dask.run_jobs(jobs, shipment, address, deliver)
     from .engines import xdist
 
     workers = resources.workers or _usable_cores()

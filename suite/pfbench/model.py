@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from numbers import Real
 from os import PathLike
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -15,6 +16,7 @@ from .errors import UsageError, unknown
 from .fingerprint import digest
 from .limits import positive_number
 from .reference_files import stored_pf
+from .sources import hash_files
 
 # Takes the points asked for; returns the points really run, and g there.
 Simulator = Callable[[Array], tuple[Array, ArrayLike]]
@@ -44,6 +46,7 @@ class Problem:
     monotone: for each input, +1 if g never falls as it grows, −1 if g never rises.
     lipschitz: L with |g(x) − g(y)| ≤ L max|xᵢ − yᵢ|, in the units of the inputs.
     expensive: the harness makes no calls of its own, so there is no `pf_population`.
+    data_files: files that g reads or runs. They go to a cluster, and editing one outdates runs.
     tags, formula, source, published (a printed P_f): for studies and the report.
     """
 
@@ -61,6 +64,7 @@ class Problem:
         monotone: Sequence[int] | None = None,
         lipschitz: float | None = None,
         expensive: bool = False,
+        data_files: Iterable[str | PathLike[str]] = (),
         tags: Iterable[str] = (),
         formula: str = "",
         source: str = "",
@@ -80,6 +84,10 @@ class Problem:
         self.monotone = _monotone(monotone, self.dimension)
         self.lipschitz = None if lipschitz is None else positive_number("lipschitz", lipschitz)
         self.expensive = bool(expensive)
+        self.data_files = tuple(Path(file).resolve() for file in data_files)
+        for file in self.data_files:
+            if not file.is_file():
+                raise UsageError(f"data file {file} of {name!r} does not exist")
         self.declared_tags = (tags,) if isinstance(tags, str) else tuple(tags)
         self.formula, self.source, self.published = formula, source, published
 
@@ -165,7 +173,8 @@ class Problem:
         """Changes when the mathematics may have changed, but not with comments or tags."""
         cheap = [(low.model, low.inputs, low.cost) for low in self.low_fidelity]
         structure = (self.stochastic, self.monotone, self.lipschitz, cheap)
-        return digest((self.inputs.describe(), self.limit_state, structure))
+        data = [hash_files([file]) for file in self.data_files]
+        return digest((self.inputs.describe(), self.limit_state, structure, *data))
 
     def simulator(self, noise: np.random.Generator) -> Simulator:
         """g for the length of one run."""

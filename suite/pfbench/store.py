@@ -41,7 +41,7 @@ class Record:
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> "Record":
         try:
-            return cls(**content | {"run": Run(**content["run"])})
+            return cls(Run(**content.pop("run")), **content)
         except (TypeError, KeyError):
             raise Damaged("it does not hold a run") from None
 
@@ -99,7 +99,7 @@ class Store:
             state = "holds no pfbench results" if self.folder.exists() else "does not exist"
             raise UsageError(f"{self.folder} {state}")
         contents = Contents()
-        for file in [*archives, *self._files("studies"), *self._files("runs")]:
+        for file in [*map(str, archives), *self._files("studies"), *self._files("runs")]:
             try:
                 for document in _documents(file):
                     kind, body = _decode(document, file)
@@ -129,10 +129,10 @@ class Store:
             yield from (os.path.join(folder, name) for name in names if name.endswith(".json"))
 
 
-def _documents(file: str | Path) -> list[bytes]:
+def _documents(file: str) -> list[bytes]:
     with open(file, "rb") as stream:
         content = stream.read()
-    if not str(file).endswith(".gz"):
+    if not file.endswith(".gz"):
         return [content]
     try:
         return gzip.decompress(content).splitlines()

@@ -9,7 +9,7 @@ import sys
 import typer
 
 from ..errors import UsageError
-from . import listing, references, reporting, running
+from . import checking, comparing, listing, references, reporting, running
 
 app = typer.Typer(
     help="Benchmark methods that estimate a small failure probability.",
@@ -20,8 +20,13 @@ app = typer.Typer(
 app.command("list")(listing.list_things)
 app.command("run")(running.run)
 app.command("export")(reporting.export)
+app.command("report")(reporting.report)
 app.command("scorecard")(reporting.scorecard)
+app.command("check")(checking.check)
+app.command("compare")(comparing.compare)
 app.command("reference")(references.reference)
+app.command("archive")(reporting.archive)
+app.command("night")(reporting.night)
 
 
 def main() -> None:

@@ -38,7 +38,54 @@ def report(
     out: Annotated[Path, typer.Option(metavar="SITE", help="Where pages go.")] = Path("site"),
 ) -> None:
     """Write the report on one or more folders of results, as static pages."""
-    raise NotImplementedError
+    from ..report import write_report
+
+    print(f"Report: {write_report(read_results(folders), out).resolve()}")
+
+
+def archive(
+    folders: Folders,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the file goes.")],
+    name: Annotated[str, typer.Option(help="The file is NAME.jsonl.gz.")] = "runs",
+) -> None:
+    """Pack results into one small file, which `report`, `export` and `compare` can read."""
+    from ..baseline import write_archive
+    from ..files import safe_name
+    from ..scoring.published import papers
+
+    scored_at = {f.at_calls for paper in papers() for f in paper.figures if f.at_calls}
+    results = read_results(folders)
+    file = write_archive(results, out, safe_name(name), scored_at)
+    print(f"{len(results.records):,} runs in {file} ({file.stat().st_size / 1e6:.2f} MB)")
+
+
+def night(
+    folders: Folders,
+    out: Annotated[Path, typer.Option(metavar="SITE", help="Where pages go.")] = Path("site"),
+    history: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The last night's history.json.")
+    ] = None,
+    summary: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Append the summary, in Markdown.")
+    ] = None,
+) -> int:
+    """Merge a night's shards, flag regressions, and write the report with its history.
+
+    The site is written in any case. The exit status is 1 if runs failed, are missing or regressed.
+    """
+    from .. import nights
+    from ..report import write_report
+
+    before = nights.read_history(history or out / "history.json")
+    results = read_results(folders)
+    after = nights.add_night(before, results)
+    index = write_report(results, out, history=after)
+    text = nights.job_summary(after["nights"][-1])
+    if summary is not None:
+        with summary.open("a", encoding="utf-8") as stream:
+            stream.write(text)
+    print(f"{text}\nReport: {index.resolve()}")
+    return int(not nights.is_clean(after["nights"][-1]))
 
 
 def scorecard(

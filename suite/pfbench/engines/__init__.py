@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 # Jobs and their answers cross processes and machines, so both are plain JSON objects.
-Job = dict[str, Any]  # cell (its fields) and time_limit
-Answer = dict[str, Any]  # run (its fields) and environment
+Job = dict[str, Any]  # cell (its fields), time_limit, and code if the worker is to verify it
+Answer = dict[str, Any]  # run (its fields) and environment; or refused, with the reason
 Deliver = Callable[[int, Answer], None]  # the job's position, and its answer
 
 

@@ -45,7 +45,7 @@ class Sandbox:
                 return failure(job, "timeout", f"no answer within {limit:g} s; worker stopped")
             if message is None:
                 return failure(job, "error", self._cause_of_death())
-            if "run" in message:
+            if "seconds_left" not in message:
                 return message
             left = message["seconds_left"]
             wait = off_clock if left is None else max(left, 0) + GRACE_SECONDS

@@ -23,12 +23,19 @@ def main(plugins: list[str]) -> None:
 
     from .. import registry
     from ..outcome import Cell
-    from ..provenance import environment
+    from ..provenance import code_hash, environment
     from ..runner import run_cell
 
     def send(message: dict[str, Any]) -> None:
         answers.write(json.dumps(message).encode() + b"\n")
         answers.flush()
+
+    def mismatch(cell: Cell, code: str) -> str | None:
+        problem = registry.problem_entries().get(cell.problem)
+        method = registry.method_entries().get(cell.method)
+        if problem and method and code_hash(problem, method) == code:
+            return None
+        return f"install the same pfbench and libraries there; it has {environment()['versions']}"
 
     for plugin in plugins:
         registry.load_plugin(plugin)
@@ -37,6 +44,9 @@ def main(plugins: list[str]) -> None:
         _forget_output()
         cell = Cell(**job["cell"])
         try:
+            if "code" in job and (cause := mismatch(cell, job["code"])):
+                send({"refused": f"a worker cannot run {cell.method} on {cell.problem}: {cause}"})
+                continue
             problem, method = registry.problem(cell.problem), registry.find_method(cell.method)
             run = run_cell(
                 cell, problem, method, job["time_limit"], lambda left: send({"seconds_left": left})

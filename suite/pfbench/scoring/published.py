@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from decimal import Decimal, InvalidOperation
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,9 @@ import numpy as np
 from ..distributions import Array
 from ..errors import UsageError, unknown
 from ..outcome import Run
+from ..plan import Series, make_plan
 from ..reference_files import packaged_folder
-from ..study import check_keys, read_toml
+from ..study import check_keys, load_study, read_toml
 
 Values = dict[str, float]  # what is known of one run; NaN where a number is missing
 
@@ -93,6 +95,10 @@ class Paper:
     title: str
     file: Path
     figures: list[PublishedFigure]
+
+    @cached_property
+    def protocol(self) -> list[Series]:
+        return make_plan(load_study(str(self.file))).series
 
 
 def papers() -> list[Paper]:

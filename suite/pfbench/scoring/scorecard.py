@@ -12,8 +12,6 @@ from ..distributions import Array
 from ..errors import UsageError
 from ..manifest import describe_problem
 from ..outcome import Run
-from ..plan import Series, make_plan
-from ..study import load_study
 from .published import STATISTICS, Paper, PublishedFigure, papers
 from .table import SeriesKey, series_key
 
@@ -49,8 +47,7 @@ def scorecard(runs: Iterable[Run], chosen: Sequence[Paper] | None = None) -> lis
         by_series[series_key(run.problem, run.method, run.options, run.budget)].append(run)
     scores = []
     for paper in papers() if chosen is None else chosen:
-        protocol = make_plan(load_study(str(paper.file))).series
-        keys = [_series_of(figure, protocol, paper) for figure in paper.figures]
+        keys = [_series_of(figure, paper) for figure in paper.figures]
         own = [
             score(paper.key, figure, by_series.get(key, []) if key else [])
             for figure, key in zip(paper.figures, keys, strict=True)
@@ -77,11 +74,11 @@ def score(paper: str, figure: PublishedFigure, runs: Sequence[Run]) -> Score:
     values = measured[~np.isnan(measured)]
     with np.errstate(divide="ignore", invalid="ignore"):
         defined = len(values) > (figure.statistic == "cov")
-        ours = figure.scale * STATISTICS[figure.statistic](values) if defined else np.nan
+        ours = figure.scale * float(STATISTICS[figure.statistic](values)) if defined else np.nan
         if not np.isfinite(ours):
             return replace(row, verdict="differs", cause=figure.cause or "Our runs give no value.")
         interval, expected = _sampling_ranges(figure, values, ours)
-    row = replace(row, ours=float(ours), ours_lower=interval[0], ours_upper=interval[1])
+    row = replace(row, ours=ours, ours_lower=interval[0], ours_upper=interval[1])
 
     if failed > MOST_FAILED * len(runs):
         return replace(row, verdict="differs", cause=f"{failed} of {len(runs)} runs failed.")
@@ -162,12 +159,12 @@ def _without_bought_gains(scores: list[Score], same_runs: Sequence[object]) -> l
     ]
 
 
-def _series_of(figure: PublishedFigure, protocol: list[Series], paper: Paper) -> SeriesKey | None:
+def _series_of(figure: PublishedFigure, paper: Paper) -> SeriesKey | None:
     if figure.not_run or figure.measure == "reference":
         return None
     matches = {
         series_key(item.problem, item.method, item.options, item.budget)
-        for item in protocol
+        for item in paper.protocol
         if (item.problem, item.method) == (figure.problem, figure.method)
         and figure.label in (None, item.label)
         and figure.budget in (None, item.budget)

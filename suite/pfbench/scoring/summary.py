@@ -3,8 +3,6 @@
 import numpy as np
 import pandas as pd
 
-TOLERANCES = (0.05, 0.10, 0.50)
-
 
 def summarise(table: pd.DataFrame) -> pd.DataFrame:
     """Medians over the repetitions.

@@ -1,5 +1,6 @@
 """Runs as one pandas table, with the columns that every score starts from."""
 
+import json
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -24,9 +25,11 @@ def runs_table(runs: Sequence[Run], manifests: Iterable[dict[str, Any]] = ()) ->
     """One row for each run; the index is its position in `runs`.
 
     variant: the method with its label or settings; unique on a problem.
+    settings: that label or those options, without the budget; empty for the defaults.
     failed: the status is not `ok`.
     error: |pf / pf_reference − 1|; infinite for a failed run, so that it counts against its
         method; NaN where there is no reference, or an `ok` run gives only a bound.
+    loss: that error, capped at 1, so that one wild run cannot decide a mean.
     wrong: `ok`, yet off by more than a factor of 2.
     held: 1 or 0, whether the stated bounds contain the reference; NaN without either.
     """
@@ -36,12 +39,14 @@ def runs_table(runs: Sequence[Run], manifests: Iterable[dict[str, Any]] = ()) ->
     keys = [series_key(run.problem, run.method, run.options, run.budget) for run in runs]
     table["options"] = [key[2] for key in keys]
     variants = _variant_names(dict(zip(keys, runs, strict=True)), manifests)
-    table["variant"] = [variants[key] for key in keys]
+    table["variant"] = [variants[key][0] for key in keys]
+    table["settings"] = [variants[key][1] for key in keys]
 
     pf, reference = table["pf"], table["pf_reference"]
     table["failed"] = failed = table["status"] != "ok"
     ratio = (pf / reference).mask((pf == 0) & (reference == 0), 1.0)
     table["error"] = (ratio - 1).abs().mask(failed & reference.notna(), np.inf)
+    table["loss"] = table["error"].clip(upper=1)
     table["wrong"] = ~failed & ((ratio > 2) | (ratio < 0.5))
     missed = (table["lower"] > reference * (1 + _ROUNDING)) | (
         table["upper"] < reference * (1 - _ROUNDING)
@@ -58,7 +63,8 @@ def settings_in_words(options: dict[str, Any], budget: int | None) -> str:
 
 def _variant_names(
     examples: dict[SeriesKey, Run], manifests: Iterable[dict[str, Any]]
-) -> dict[SeriesKey, str]:
+) -> dict[SeriesKey, tuple[str, str]]:
+    """The variant and the settings of each series."""
     labels = {
         series_key(s["problem"], s["method"], s["options"], s["budget"]): s["label"]
         for manifest in manifests
@@ -69,8 +75,29 @@ def _variant_names(
     names = {}
     for key, run in examples.items():
         label, settings = labels.get(key), settings_in_words(run.options, run.budget)
+        without_budget = (label or settings_in_words(run.options, None)) if run.options else ""
         if label and uses[*key[:2], label] > 1:
             label = f"{label}; {settings}"
         detail = label or settings
-        names[key] = f"{run.method} ({detail})" if detail else run.method
+        names[key] = f"{run.method} ({detail})" if detail else run.method, without_budget
     return names
+
+
+def principal_runs(table: pd.DataFrame) -> pd.DataFrame:
+    """The one series that stands for each method on each problem. No result has a say in it.
+
+    It is the one with the fewest options set; then with no budget, or else the largest.
+    """
+    series = table.drop_duplicates(["problem", "variant"])
+    series = series.assign(
+        changed=series["options"].map(lambda text: len(json.loads(text))),
+        allowed=series["budget"].fillna(np.inf),
+    )
+    series = series.sort_values(["changed", "allowed", "variant"], ascending=[True, False, True])
+    chosen = series.drop_duplicates(["problem", "method"])[["problem", "variant"]]
+    return table[rows_in(table, chosen)]
+
+
+def rows_in(table: pd.DataFrame, keys: pd.DataFrame) -> pd.Series:
+    """Which rows of `table` match a row of `keys`, on the columns of `keys`."""
+    return pd.MultiIndex.from_frame(table[keys.columns]).isin(pd.MultiIndex.from_frame(keys))

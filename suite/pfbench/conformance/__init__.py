@@ -1,0 +1,1 @@
+"""The contract that every method keeps, as named checks. `pfbench check` runs them."""

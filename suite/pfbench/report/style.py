@@ -1,0 +1,110 @@
+"""How figures look: one colour for each method, and axes that are quick to draw."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+RC: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "pfbench",
+    "font.size": 9.5,
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#666666",
+    "grid.color": "#e8e8e8",
+    "legend.frameon": False,
+}
+
+# Colours of Okabe and Ito and of Paul Tol, which stay apart under colour blindness. There are
+# more methods than such colours, so each round of the palette has its own dashes and marker.
+_PALETTE = (
+    "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#332288", "#999933",
+    "#882255",
+)  # fmt: skip
+_ROUNDS = (("-", "o"), ("--", "s"), (":", "^"), ("-.", "D"))
+_FOR_USERS = ("#000000", "#777777", "#663300")
+
+WIDTH = 5.4  # inches: legible when a phone shrinks it
+_PLOT_HEIGHT, _LEFT, _BELOW, _LEGEND_ROW = 2.7, 0.8, 0.55, 0.185
+
+
+class Looks:
+    """Built-in methods look the same in every report; a user's own are dark, to stand out."""
+
+    def __init__(self, built_in: Iterable[str], present: Iterable[str]) -> None:
+        known = sorted(built_in)
+        self._looks = {
+            name: (palette[i % len(palette)], *_ROUNDS[i // len(palette) % len(_ROUNDS)])
+            for names, palette in ((known, _PALETTE), (sorted({*present} - {*known}), _FOR_USERS))
+            for i, name in enumerate(names)
+        }
+
+    def colour(self, method: str) -> str:
+        return self._looks[method][0]
+
+    def line(self, method: str, **changes: Any) -> dict[str, Any]:
+        names = ("color", "linestyle", "marker")
+        return dict(zip(names, self._looks[method], strict=True), clip_on=False) | changes
+
+
+def new_plot(x_label: str, y_label: str, legend: Iterable[str] = ()) -> tuple[Figure, Axes]:
+    """Margins are fixed, with room for the legend: automatic layout would triple the time."""
+    labels = list(legend)
+    below = (
+        _BELOW + _LEGEND_ROW * np.ceil(len(labels) / _legend_columns(labels)) + 0.1 * bool(labels)
+    )
+    height = _PLOT_HEIGHT + below + 0.12
+    figure = Figure(figsize=(WIDTH, height))
+    box = (_LEFT / WIDTH, below / height, 1 - (_LEFT + 0.25) / WIDTH, _PLOT_HEIGHT / height)
+    axes = figure.add_axes(box)
+    axes.set_xlabel(x_label, parse_math=False)
+    axes.set_ylabel(y_label, parse_math=False)
+    axes.grid(True)
+    axes.set_axisbelow(True)
+    return figure, axes
+
+
+def add_legend(figure: Figure, handles: dict[str, Any]) -> None:
+    labels = [label if len(label) <= 60 else f"{label[:59]}…" for label in handles]
+    legend = figure.legend(
+        list(handles.values()),
+        ["x"] * len(labels),  # Matplotlib drops a label that starts with _, and typesets $...$
+        loc="lower left",
+        ncols=_legend_columns(labels),
+        fontsize=8.5,
+        handlelength=2.8,
+        columnspacing=1.2,
+    )
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, parse_math=False)
+
+
+def _legend_columns(labels: list[str]) -> int:
+    longest = max(map(len, labels), default=0)
+    return 3 if longest <= 18 else 2 if longest <= 30 else 1
+
+
+def plain_log_ticks(axis: Axis, percent: bool = False) -> None:
+    """Ticks for a logarithmic axis whose limits are set."""
+    low, high = axis.get_view_interval()
+    steps = (1,) if high / low > 200 else (1, 2, 5) if high / low > 5 else (1, 1.5, 2, 3, 4, 5, 7)
+    axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=9))
+    axis.set_minor_locator(ticker.NullLocator())
+    axis.set_major_formatter(ticker.FuncFormatter(_percent if percent else _short))
+
+
+def _percent(value: float, _: object) -> str:
+    return f"{100 * value:g}%"
+
+
+def _short(value: float, _: object) -> str:
+    if 0.01 <= value < 1e5:
+        return f"{value:,g}"
+    mantissa, exponent = f"{value:e}".split("e")
+    return f"{float(mantissa):g}e{int(exponent)}"

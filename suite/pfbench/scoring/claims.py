@@ -1,0 +1,51 @@
+"""The audit: does a method's interval or bound hold as often as it says?"""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+SIGNIFICANCE = 0.01
+
+
+def audit(table: pd.DataFrame, by: tuple[str, ...] = ("method", "settings")) -> pd.DataFrame:
+    """One line for each group of runs that have a reference.
+
+    held: the share of `ok` runs with bounds whose bounds contain the reference.
+    held_overall: the same, with every failed run counted as a miss.
+    width: the median of (upper − lower) / reference, a missing lower bound being 0.
+    """
+    runs = table[table["pf_reference"].notna()]
+    claimed = runs["held"].notna() & ~runs["failed"]
+    width = (runs["upper"] - runs["lower"].fillna(0)) / runs["pf_reference"]
+    runs = runs.assign(
+        held=runs["held"].where(claimed),
+        level=runs["level"].where(claimed),
+        width=width.where(claimed),
+        sure_missed=claimed & (runs["level"] == 1) & (runs["held"] == 0),
+    )
+    rows = runs.groupby(list(by)).agg(
+        problems=("problem", "nunique"),
+        runs=("status", "size"),
+        failures=("failed", "sum"),
+        failed=("failed", "mean"),
+        wrong=("wrong", "mean"),
+        claims=("held", "count"),
+        hits=("held", "sum"),
+        held=("held", "mean"),
+        level=("level", "mean"),
+        width=("width", "median"),
+        sure_missed=("sure_missed", "any"),
+    )
+    claims, hits = rows["claims"], rows["hits"]
+    rows["held_overall"] = (hits / (claims + rows["failures"])).where(claims > 0)
+    # The exact 95% interval of the share that held.
+    rows["held_low"] = np.where(hits > 0, stats.beta.ppf(0.025, hits, claims - hits + 1), 0)
+    rows["held_high"] = np.where(hits < claims, stats.beta.isf(0.025, hits + 1, claims - hits), 1)
+    rows.loc[claims == 0, ["held_low", "held_high"]] = np.nan
+    too_few = stats.binom.cdf(hits, claims, rows["level"]) < SIGNIFICANCE
+    rows["finding"] = np.select(
+        [claims == 0, rows["level"].isna(), too_few | rows["sure_missed"]],
+        ["no error bar", "no level stated", "overconfident"],
+        "holds",
+    )
+    return rows.reset_index()
