@@ -1,0 +1,74 @@
+"""Algorithm 2's growing design, with the Gaussian process and the mean estimate that follow it."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+import pfbench
+from pfbench import Array
+
+from ..surrogates.gaussian_process import Kernel, fit
+from .criteria import Criterion, Situation
+from .population import thin
+from .walks import WalkSettings
+
+# How much the design grows before the hyperparameters are fitted, or the population thinned, again.
+_REFIT_GROWTH, _THINNING_GROWTH = 1.03, 1.15
+
+
+class Design:
+    """process: the posterior given every call so far. prediction: its view of the population."""
+
+    def __init__(
+        self, task: pfbench.Task, initial: Array, n: int, kernel: Kernel, rng: np.random.Generator
+    ) -> None:
+        self._task, self._rng = task, rng
+        self.process = fit(*task.observe(initial), kernel=kernel)
+        self._fitted_at = len(initial)
+        self._population = task.population(n)
+        self._asked = initial
+        self.refresh()
+
+    @property
+    def is_flat(self) -> bool:
+        """All responses are equal. The process is then sure of everything, for no reason."""
+        return bool(np.all(self.process.y == self.process.y[0]))
+
+    def refresh(self) -> None:
+        """Bring the hyperparameters and the thinned population up to date."""
+        if self._fitted_at < len(self.process.y):
+            self._refit(self.process.x, self.process.y)
+        self._thinned = thin(self._population, self.process, self._rng)
+        self._thinned_at = len(self.process.y)
+        self.prediction = self._thinned.predict(self.process)
+
+    def enrich(self, criterion: Criterion, settings: WalkSettings) -> None:
+        """Call g once, where `criterion` says."""
+        was_flat = self.is_flat
+        if was_flat:
+            point = self._remotest()
+        else:
+            untried = ~np.isin(self.prediction.points[:, 0], self._asked[:, 0])
+            known = self.process, self.prediction, untried
+            point = criterion(Situation(*known, self._task.inputs, settings, self._rng))
+        self._asked = np.vstack([self._asked, point])
+        x, y = self._task.observe(point[None])
+        # A response far from its prediction shows at once that the hyperparameters are wrong.
+        mean, sd = self.process.predict(x)
+        surprising = abs(y[0] - mean[0]) > 4 * sd[0]
+        self.process, size = self.process.condition(x, y), len(self._asked)
+        if surprising or size >= _REFIT_GROWTH * self._fitted_at:
+            self._refit(self.process.x, self.process.y)
+        if was_flat != self.is_flat or size >= _THINNING_GROWTH * self._thinned_at:
+            self.refresh()
+        else:
+            self.prediction = self._thinned.predict(self.process)
+
+    def _refit(self, x: Array, y: Array) -> None:
+        self.process = fit(x, y, start=self.process, kernel=self.process.kernel)
+        self._fitted_at = len(y)
+
+    def _remotest(self) -> Array:
+        """The kept point that is farthest from all calls, in standard deviations of the inputs."""
+        points = self.prediction.points
+        spread = points.std(axis=0)
+        return points[cdist(points / spread, self._asked / spread).min(axis=1).argmax()]
