@@ -141,6 +141,8 @@ def descend(
     while True:
         values = sampler.level.values
         threshold = sampler.threshold(values, share)
+        if fitted and sizing.can_finish(values, share):
+            threshold = 0.0
         if threshold == 0 and len(values) >= (sizing.SMALLEST_LEVEL if fitted else size):
             if fitted:
                 grow(largest)

@@ -31,7 +31,7 @@ class Sampler:
         self.bound = np.inf
         self._parts: list[Level] = []
         self._heads: Level | None = None  # the last state of each chain
-        self._spread = np.ones(dimension)
+        self._spreads = np.ones((2, dimension))  # for even and for odd families
         self._scale = FIRST_SCALE
         self._steps = 0
 
@@ -63,10 +63,9 @@ class Sampler:
         seeds = Level(points, values, rows, np.arange(len(chosen)), ancestors)
         self._parts, self._heads = [seeds], _level(*map(np.copy, _columns(seeds)))
         self.bound, self._steps = threshold, 0
-        distinct = len(np.unique(rows))
-        self._spread = np.sqrt(
-            (distinct * points.var(axis=0) + PRIOR_SEEDS) / (distinct + PRIOR_SEEDS)
-        )
+        # A step fitted to a chain's own seed or its kin would bias P_f in high dimension.
+        halves = (ancestors % 2 == 1, ancestors % 2 == 0)
+        self._spreads = np.array([_spread(points[half], rows[half]) for half in halves])
 
     def grow(self, size: int) -> None:
         """Bring the present level up to `size` samples."""
@@ -83,7 +82,7 @@ class Sampler:
     def _step(self, heads: Level, most: int) -> Level:
         """Advance every chain, or the first `most`, with one call to g."""
         points, values, rows, chains, ancestors = (column[:most] for column in _columns(heads))
-        step = np.minimum(self._scale * self._spread, 1)
+        step = np.minimum(self._scale * self._spreads, 1)[ancestors % 2]
         noise = self._rng.standard_normal(points.shape)
         proposed = self._evaluate(np.sqrt(1 - step**2) * points + step * noise)
         accepted = proposed[1] <= self.bound
@@ -91,7 +90,7 @@ class Sampler:
             present[accepted] = new[accepted]
         self._steps += 1
         self._scale *= np.exp((accepted.mean() - TARGET_ACCEPTANCE) / np.sqrt(self._steps))
-        self._scale = min(self._scale, 1 / self._spread.min())
+        self._scale = min(self._scale, 1 / self._spreads.min())
         return Level(points.copy(), values.copy(), rows.copy(), chains, ancestors)
 
     def _evaluate(self, points: Array) -> tuple[Array, Array, Indices]:
@@ -100,6 +99,12 @@ class Sampler:
             raise ValueError(f"g is NaN at u = {points[np.isnan(values)][0].tolist()}")
         self.calls += len(points)
         return points, values, np.arange(self.calls - len(points), self.calls)
+
+
+def _spread(points: Array, rows: Indices) -> Array:
+    distinct = len(np.unique(rows))
+    variance = points.var(axis=0) if distinct else np.ones(points.shape[1])
+    return np.sqrt((distinct * variance + PRIOR_SEEDS) / (distinct + PRIOR_SEEDS))
 
 
 def _columns(level: Level) -> tuple[np.ndarray, ...]:

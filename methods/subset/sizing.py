@@ -22,6 +22,11 @@ def first_size(budget: int) -> int:
     return max(SMALLEST_LEVEL, budget // _FIRST_LEVEL_PARTS)
 
 
+def can_finish(values: Array, share: float) -> bool:
+    """Whether failures are so common that the rest of a budget is best spent on this level."""
+    return bool((values <= 0).sum() >= max(10, share * len(values) / 3))
+
+
 def next_size(remaining: int, values: Array, mass: float, share: float) -> int:
     """The size of the level after one that has these `values` and probability `mass`.
 

@@ -176,3 +176,21 @@ def test_bad_options_are_refused_before_any_call(options, cause):
 def test_the_engine_refuses_nan():
     with pytest.raises(ValueError, match="NaN at u"):
         simulate(lambda u: np.where(u[:, 0] > 2, np.nan, 1), 1, np.random.default_rng(0))
+
+
+def test_step_sizes_do_not_bias_a_hundred_dimensions():
+    """Steps fitted to a chain's own family would put this mean about a quarter too high."""
+    squares = np.linspace(0, 250, 5001)
+    exact = np.trapezoid(NORMAL.sf(0.1 * squares - 4.5) * stats.chi2.pdf(squares, 99), squares)
+    rng = np.random.default_rng(0)
+
+    def g(u):
+        return 0.1 * (u[:, 1:] ** 2).sum(axis=1) - 4.5 - u[:, 0]
+
+    pf = [simulate(g, 100, rng, budget=3000).pf for _ in range(100)]
+    assert abs(np.mean(pf) - exact) <= 3 * stats.sem(pf)
+
+
+def test_a_budget_goes_to_plain_sampling_when_failure_is_common():
+    result = simulate(linear(NORMAL.isf(0.06)), 2, np.random.default_rng(0), budget=10_000)
+    assert [len(level) for level in result.levels] == [10_000]
