@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import linalg, special, stats
 
 from .errors import UsageError
-from .limits import MAX_DIMENSION
+from .limits import MAX_DIMENSION, positive_number
 
 Array = NDArray[np.float64]
 
@@ -17,14 +17,15 @@ _SMALLEST_TAIL = 1e-300
 
 def lognormal(mean: float, sd: float) -> Any:
     """The lognormal variable that itself has this mean and standard deviation."""
-    if not (mean > 0 and sd > 0):
-        raise UsageError(f"a lognormal needs a positive mean and sd, not {mean} and {sd}")
+    positive_number("a lognormal's mean", mean)
+    positive_number("a lognormal's sd", sd)
     log_variance = np.log1p((sd / mean) ** 2)
     return stats.lognorm(np.sqrt(log_variance), scale=mean * np.exp(-log_variance / 2))
 
 
 def gumbel(mean: float, sd: float) -> Any:
     """The Gumbel (largest value) variable with this mean and standard deviation."""
+    positive_number("a Gumbel variable's sd", sd)
     scale = sd * np.sqrt(6) / np.pi
     return stats.gumbel_r(mean - np.euler_gamma * scale, scale)
 
@@ -186,10 +187,20 @@ def _marginal(name: object, given: Any) -> Any:
             f"input {name!r} must be a continuous, frozen SciPy distribution such as "
             f"stats.norm(5, 1), or an OpenTURNS one; got {type(given).__name__}"
         )
-    lowest = np.asarray(given.support()[0])
-    if lowest.ndim or np.isnan(lowest):
+    if not _has_valid_parameters(given):
         raise UsageError(f"input {name!r} has invalid parameters, such as a scale that is not > 0")
     return given
+
+
+def _has_valid_parameters(marginal: Any) -> bool:
+    parameters = scipy_parameters(marginal)[1]
+    try:
+        if not np.isfinite([parameters.get("loc", 0), parameters.get("scale", 1)]).all():
+            return False
+        lowest = np.asarray(marginal.support()[0])
+        return not (lowest.ndim or np.isnan(lowest))
+    except (TypeError, ValueError):
+        return False
 
 
 def _correlation(given: ArrayLike, dimension: int) -> tuple[Array, Array]:

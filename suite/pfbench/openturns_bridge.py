@@ -1,5 +1,8 @@
 """Conversions between OpenTURNS' objects and the harness's."""
 
+import inspect
+import sys
+import traceback
 from collections.abc import Callable
 from typing import Any
 
@@ -9,12 +12,20 @@ from numpy.typing import ArrayLike
 
 from .distributions import Array, Inputs, scipy_parameters
 from .errors import UsageError
+from .fingerprint import digest
+from .sources import is_library
+
+# Some of OpenTURNS' quantiles, and its Rosenblatt map, lose a tail that is smaller than this.
+_SMALLEST_SAFE_TAIL = 1e-15
+_FARTHEST_SAFE_SCORE = 7.9
 
 
 class Marginal:
     """A one-dimensional OpenTURNS distribution with SciPy's method names."""
 
     def __init__(self, name: object, distribution: Any) -> None:
+        if isinstance(distribution, ot.DistributionParametersImplementation):
+            distribution = distribution.getDistribution()  # such as LogNormalMuSigma
         if not hasattr(distribution, "computeQuantile") or distribution.getDimension() != 1:
             raise UsageError(f"input {name!r} must be a one-dimensional distribution")
         if not distribution.isContinuous():
@@ -34,10 +45,10 @@ class Marginal:
         return _elementwise(self.distribution.computeLogPDF, x)
 
     def ppf(self, q: ArrayLike) -> Array:
-        return _elementwise(lambda p: self.distribution.computeQuantile(p.asPoint(), False), q)
+        return self._quantile(q, upper=False)
 
     def isf(self, q: ArrayLike) -> Array:
-        return _elementwise(lambda p: self.distribution.computeQuantile(p.asPoint(), True), q)
+        return self._quantile(q, upper=True)
 
     def mean(self) -> float:
         return self.distribution.getMean()[0]
@@ -55,21 +66,32 @@ class Marginal:
     def __str__(self) -> str:
         return str(self.distribution)
 
+    def _quantile(self, q: ArrayLike, upper: bool) -> Array:
+        def quantile(p: Any) -> Any:
+            return self.distribution.computeQuantile(p.asPoint(), upper)
+
+        tail, x = np.asarray(q, dtype=float), _elementwise(quantile, q)
+        lost = (tail > 0) & (tail < _SMALLEST_SAFE_TAIL) & ~(np.abs(x) < 1e300)
+        return np.where(lost, _elementwise(quantile, _SMALLEST_SAFE_TAIL), x) if lost.any() else x
+
 
 class Joint:
     """Any dependence, through Rosenblatt's map: OpenTURNS' default map need not end in a normal."""
 
     def __init__(self, distribution: Any) -> None:
         self.distribution = distribution
+        # Wrapped as functions, since a bare evaluation takes one point and not a sample.
+        self._inverse = ot.Function(ot.InverseRosenblattEvaluation(distribution))
+        self._forward = ot.Function(ot.RosenblattEvaluation(distribution))
 
     def from_standard(self, u: Array) -> Array:
-        return np.array(ot.InverseRosenblattEvaluation(self.distribution)(ot.Sample(u)))
+        return _rowwise(self._inverse, np.clip(u, -_FARTHEST_SAFE_SCORE, _FARTHEST_SAFE_SCORE))
 
     def to_standard(self, x: Array) -> Array:
-        return np.array(ot.RosenblattEvaluation(self.distribution)(ot.Sample(x)))
+        return _rowwise(self._forward, x)
 
     def logpdf(self, x: Array) -> Array:
-        return np.array(self.distribution.computeLogPDF(ot.Sample(x))).ravel()
+        return _rowwise(self.distribution.computeLogPDF, x).ravel()
 
 
 def split_joint(distribution: Any) -> tuple[dict[str, Any], Array | None, Joint | None]:
@@ -105,21 +127,26 @@ class EventLimitState:
 
     def __init__(self, event: Any) -> None:
         try:
+            if isinstance(event, ot.UnionEvent | ot.IntersectionEvent):
+                event = event.asComposedEvent()
             self.function = event.getFunction()
             self.threshold = event.getThreshold()
             self.distribution = event.getAntecedent().getDistribution()
             compare = event.getOperator()
         except Exception:
             raise UsageError(
-                "from_openturns needs a ThresholdEvent on a CompositeRandomVector"
+                "from_openturns needs a ThresholdEvent on a CompositeRandomVector, "
+                "or a union or intersection of such events on the same inputs"
             ) from None
         if compare(0.0, 1.0) == compare(1.0, 0.0):
             raise UsageError("the event must compare with Less or Greater, not with Equal")
         self.sign = 1.0 if compare(0.0, 1.0) else -1.0
         self.strict = not compare(0.0, 0.0)
+        # OpenTURNS hides a Python function's code, so the fingerprint takes the calling file's.
+        self.code = _callers_digest() if "PythonEvaluation" in repr(self.function) else ""
 
     def __call__(self, x: Array) -> Array:
-        margin = self.sign * (np.array(self.function(ot.Sample(x))).ravel() - self.threshold)
+        margin = self.sign * (_rowwise(self.function, x).ravel() - self.threshold)
         # A tie fails here (g ≤ 0), but is safe under a strict comparison.
         return np.where(margin == 0, np.finfo(float).tiny, margin) if self.strict else margin
 
@@ -131,6 +158,16 @@ def failure_event(g: Callable[[Array], Array], distribution: Any) -> Any:
     )
     response = ot.CompositeRandomVector(function, ot.RandomVector(distribution))
     return ot.ThresholdEvent(response, ot.LessOrEqual(), 0.0)
+
+
+def _callers_digest() -> str:
+    stack = traceback.walk_stack(inspect.currentframe())
+    names = [frame.f_globals.get("__name__", "") for frame, _ in stack]
+    return digest(next((sys.modules.get(name) for name in names if not is_library(name)), None))
+
+
+def _rowwise(function: Callable[[Any], Any], x: Array) -> Array:
+    return np.array(function(ot.Sample(np.ascontiguousarray(x)))) if len(x) else x.copy()
 
 
 def _elementwise(function: Callable[[Any], Any], values: ArrayLike) -> Array:

@@ -54,7 +54,6 @@ class TableProblem(Problem):
         self._table = table  # g, then the inputs
         self._table_inputs = TableInputs(names, table[1:])
         self.rows = table.shape[1]
-        self.data_files: tuple[Path, ...] = (file.resolve(),)
         terms = (f"{threshold:g}", response) if fails == "above" else (response, f"{threshold:g}")
         super().__init__(
             file.stem if name is None else name,
@@ -63,6 +62,7 @@ class TableProblem(Problem):
             exact=np.count_nonzero(table[0] <= 0) / self.rows,
             stochastic=True,
             expensive=True,
+            data_files=[file],
             formula="{} − {}, from a table of {:,} runs".format(*terms, self.rows),
             **labels,
         )
