@@ -14,8 +14,8 @@ from .errors import UsageError
 from .method_spec import Method
 from .outcome import Run
 from .plan import Plan, Series
-from .results import Results
-from .store import Record, Store
+from .results import Results, merge, planned_cells
+from .store import Contents, Record, Store
 
 ARCHIVED_HISTORY = 120  # entries; more than a plot can show
 ARCHIVED_DIGITS = 6
@@ -80,6 +80,15 @@ def restricted(results: Results, problems: Collection[str]) -> Results:
     ]
     records = [record for record in results.records if record.run.problem in problems]
     return replace(results, records=records, manifests=manifests)
+
+
+def with_papers(results: Results, stored: Results) -> Results:
+    """`results`, and those of the stored runs that follow a paper's protocol."""
+    manifests = [m for m in stored.manifests if any(item["paper"] for item in m["series"])]
+    cells = planned_cells(manifests)
+    records = [record for record in stored.records if record.run.cell.id in cells]
+    merged = merge([Contents(records, manifests), Contents(results.records, results.manifests)])
+    return replace(merged, warnings=results.warnings + stored.warnings + merged.warnings)
 
 
 def write_archive(results: Results, folder: Path, name: str, keep_calls: Collection[int]) -> Path:

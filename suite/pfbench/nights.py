@@ -11,8 +11,7 @@ import pandas as pd
 
 from . import formatting as show
 from .errors import UsageError
-from .plan import Series
-from .results import Results
+from .results import Results, planned_cells
 from .scoring.regressions import RUN_KEY, regressions
 from .scoring.table import runs_table
 
@@ -58,7 +57,7 @@ def add_night(history: History, results: Results) -> History:
             {record.environment["commit"] or "unknown" for record in results.records}
         ),
         "runs": len(table),
-        "missing": _missing_runs(results),
+        "missing": len(planned_cells(results.manifests) - {run.cell.id for run in results.runs}),
         "failed": len(faults),
         "faults": [[*key, int(row["size"]), row["first"]] for key, row in causes.iterrows()],
         "regressions": [
@@ -94,16 +93,6 @@ def job_summary(night: dict[str, Any]) -> str:
             cells = [header, ["---"] * len(header), *([*map(_as_text, row)] for row in rows[:100])]
             lines += ["", f"### {title}", "", *(f"| {' | '.join(row)} |" for row in cells)]
     return "\n".join(lines) + "\n"
-
-
-def _missing_runs(results: Results) -> int:
-    planned = {
-        cell.id
-        for manifest in results.manifests
-        for series in manifest["series"]
-        for cell in Series(**series).cells()
-    }
-    return len(planned - {run.cell.id for run in results.runs})
 
 
 def _in_words(measure: str, *changes: float) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .outcome import Run, options_text
+from .plan import Series
 from .reference_files import stored_reference
 from .store import Contents, Record, Store
 
@@ -53,6 +54,12 @@ def merge(stores: Iterable[Contents]) -> Results:
         for name, count in outdated.items()
     ]
     return Results([latest[key] for key in sorted(latest)], manifests, problems, methods, warnings)
+
+
+def planned_cells(manifests: Iterable[dict[str, Any]]) -> set[str]:
+    """The ids of the cells that these commands set out to run, over all their shards."""
+    series = (Series(**item) for manifest in manifests for item in manifest["series"])
+    return {cell.id for item in series for cell in item.cells()}
 
 
 def _refreshed(problem: dict[str, Any]) -> dict[str, Any]:

@@ -68,17 +68,23 @@ def night(
     summary: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Append the summary, in Markdown.")
     ] = None,
+    papers: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Stored runs of the papers' protocols.")
+    ] = None,
 ) -> int:
     """Merge a night's shards, flag regressions, and write the report with its history.
 
     The site is written in any case. The exit status is 1 if runs failed, are missing or regressed.
     """
     from .. import nights
+    from ..baseline import with_papers
     from ..report import write_report
 
     before = nights.read_history(history or out / "history.json")
     results = read_results(folders)
     after = nights.add_night(before, results)
+    if papers is not None:
+        results = with_papers(results, read_results([papers]))
     index = write_report(results, out, history=after)
     text = nights.job_summary(after["nights"][-1])
     if summary is not None:

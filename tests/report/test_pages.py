@@ -1,0 +1,123 @@
+import csv
+import json
+import os
+import re
+import shutil
+from pathlib import Path
+from urllib.parse import unquote, urlparse
+from xml.etree import ElementTree
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from pfbench.baseline import packaged_baseline, restricted
+from pfbench.nights import add_night, read_history
+from pfbench.report import write_report
+from pfbench.report.tables import latex_text
+from pfbench.results import merge
+from pfbench.store import Contents, Store
+
+NAME = "=<script>alert(1)</script>_$\\frac{$ & ../%"
+MESSAGE = "<img src=x onerror=alert(2)> \\input{x} 50%"
+PROBLEMS = {"four-branch-6", "portal-frame-2d", "gamma-ratio-d2-p5e-2", "branin", "stochastic-rs"}
+
+
+@pytest.fixture(scope="module")
+def site(shared_shell):
+    """A problem of each paper from the baseline, and a method whose name and error are hostile."""
+    shell = shared_shell
+    shell.write(
+        "odd.py",
+        f"""
+        import pfbench
+
+        @pfbench.method({NAME!r})
+        def odd(task):
+            '''<b>Bold?</b>'''
+            task.g(task.population(5))
+            if task.rng.random() < 0.4:
+                raise ValueError({MESSAGE!r})
+            return pfbench.Estimate(0.002)
+        """,
+    )
+    shell(["run", "--plugin=odd.py", f"--method={NAME}", "--problem=branin", "--reps=12"], status=1)
+    baseline = restricted(merge([Store(packaged_baseline()).read()]), PROBLEMS)
+    own = Store(shell.folder / "results").read()
+    results = merge([Contents(baseline.records, baseline.manifests), own])
+    history = add_night(read_history(None), results)
+    return write_report(results, shell.folder / "site", history).parent
+
+
+def test_a_users_text_stays_text(site, shared_shell):
+    for page in site.rglob("*.html"):
+        assert not re.search("<script>alert|<img src=x|<b>Bold", page.read_text(encoding="utf-8"))
+    assert "&lt;img src=x" in (site / "problems/branin.html").read_text(encoding="utf-8")
+    with (site / "tables/problem-branin.csv").open(encoding="utf-8") as stream:
+        assert f"'{NAME}" in [row["Method"] for row in csv.DictReader(stream)]
+    assert f"'{NAME}" in shared_shell("export results").stdout
+    latex = (site / "tables/problem-branin.failures.tex").read_text(encoding="utf-8")
+    assert r"\textbackslash{}input\{x\} 50\%" in latex and r"\input" not in latex
+    texts = ElementTree.parse(site / "figures/problem-branin.2.svg").getroot().itertext()
+    assert NAME in texts
+
+
+def test_latex_spells_symbols():
+    assert (
+        latex_text("δ = 2σ² ≤ x₁")
+        == r"$\delta$ = 2$\sigma$\textsuperscript{2} $\leq$ x\textsubscript{1}"
+    )
+
+
+def test_every_paper_has_its_plots_and_its_scorecard_rows(site):
+    rows = json.loads((site / "scorecard.json").read_bytes())
+    wanted = {"paper", "problem", "method", "quantity", "published", "ours", "verdict"}
+    assert all(wanted <= row.keys() for row in rows)
+    assert all(row["cause"] for row in rows if row["verdict"] in ("differs", "not-run"))
+    papers = {row["paper"] for row in rows}
+    assert len(papers) == 5
+    assert all(list(site.glob(f"figures/{paper}.*.svg")) for paper in papers)
+
+
+def test_a_store_without_runs_still_gives_a_report(tmp_path):
+    assert "0 runs" in write_report(merge([Contents()]), tmp_path).read_text(encoding="utf-8")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, ("chromium", "google-chrome", "chrome"))), None)
+    if program is None:
+        assert not os.environ.get("CI"), "CI must have Chromium"
+        pytest.skip("needs Chromium or Chrome on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.mark.parametrize("width", [1366, 375])
+def test_every_kind_of_page_in_a_browser(site, browser, width):
+    page, faults = browser.new_page(viewport={"width": width, "height": 800}), []
+    page.on("console", lambda line: line.type == "error" and faults.append(line.text))
+    for event in ("pageerror", "requestfailed", "dialog"):
+        page.on(event, lambda cause: faults.append(str(cause)))
+    page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
+    pages = [*site.glob("*.html"), *site.glob("problems/*"), site / "methods/subset.html"]
+    for file in [*pages, *site.glob("methods/script*")]:
+        page.goto(file.as_uri())
+        page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
+        assert page.evaluate("document.documentElement.scrollWidth") <= width, file
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)"), file
+        assert "Commit" in page.inner_text("footer")
+        for link in page.evaluate("[...new Set([...document.links].map(link => link.href))]"):
+            assert Path(unquote(urlparse(link).path)).is_file(), (file, link)
+
+    page.goto((site / "problems/branin.html").as_uri())
+    table = page.locator(".table").first
+    column = table.locator("th").all_inner_texts().index("Calls") + 1
+    for descending in (False, True):
+        table.get_by_role("button", name="Calls", exact=False).first.click()
+        texts = table.locator(f"td:nth-child({column})").all_inner_texts()
+        calls = [int(text.replace(",", "")) for text in texts]
+        assert calls == sorted(calls, reverse=descending) and len(set(calls)) > 3
+    table.get_by_label("Filter rows").fill("poisson-RANK")
+    shown = table.locator("tbody tr:visible").all_inner_texts()
+    assert shown and all("poisson-ranking" in row for row in shown)
+    assert faults == []
