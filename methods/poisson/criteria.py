@@ -80,6 +80,9 @@ def priority_sample(sizes: Array, count: int, rng: np.random.Generator) -> tuple
 
 def ranking(now: Situation) -> Array:
     """The state of a walk that leaves the fewest pairs of states in the wrong order (eq. 27)."""
+    # Points of a plateau have no order to learn, yet would draw every call.
+    if len(plateaus(now.process.y)) and len(now.process.y) % 2:
+        return sur(now)
     paths = standard_paths(now.process, now.inputs, _RANKING_PATHS, now.rng)
     settings = now.settings.with_walks(_RANKING_WALKS)
     dimension = now.inputs.dimension
@@ -92,6 +95,12 @@ def ranking(now: Situation) -> Array:
     second = (first + now.rng.integers(1, len(others), size=PAIRS)) % len(others)
     wrong = misranked_pairs(now.process, others[first], others[second], candidates)
     return candidates[wrong.argmin()]
+
+
+def plateaus(responses: Array) -> Array:
+    """The values that three or more calls have returned."""
+    values, counts = np.unique(responses, return_counts=True)
+    return values[counts >= 3]
 
 
 def misranked_pairs(process: GaussianProcess, a: Array, b: Array, candidates: Array) -> Array:

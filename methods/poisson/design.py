@@ -16,13 +16,18 @@ _REFIT_GROWTH, _THINNING_GROWTH = 1.03, 1.15
 
 
 class Design:
-    """process: the posterior given every call so far. prediction: its view of the population."""
+    """process: the posterior of g / `unit`, given every call so far.
+
+    prediction: its view of the population.
+    """
 
     def __init__(
         self, task: pfbench.Task, initial: Array, n: int, kernel: Kernel, rng: np.random.Generator
     ) -> None:
         self._task, self._rng = task, rng
-        self.process = fit(*task.observe(initial), kernel=kernel)
+        x, y = _observe(task, initial)
+        self.unit = float(np.abs(y).max()) or 1.0  # variances of g itself could overflow
+        self.process = fit(x, y / self.unit, kernel=kernel)
         self._fitted_at = len(initial)
         self._population = task.population(n)
         self._asked = initial
@@ -36,7 +41,7 @@ class Design:
     def refresh(self) -> None:
         """Bring the hyperparameters and the thinned population up to date."""
         if self._fitted_at < len(self.process.y):
-            self._refit(self.process.x, self.process.y)
+            self._refit()
         self._thinned = thin(self._population, self.process, self._rng)
         self._thinned_at = len(self.process.y)
         self.prediction = self._thinned.predict(self.process)
@@ -51,24 +56,33 @@ class Design:
             known = self.process, self.prediction, untried
             point = criterion(Situation(*known, self._task.inputs, settings, self._rng))
         self._asked = np.vstack([self._asked, point])
-        x, y = self._task.observe(point[None])
+        x, y = _observe(self._task, point[None])
+        y = y / self.unit
         # A response far from its prediction shows at once that the hyperparameters are wrong.
         mean, sd = self.process.predict(x)
         surprising = abs(y[0] - mean[0]) > 4 * sd[0]
         self.process, size = self.process.condition(x, y), len(self._asked)
         if surprising or size >= _REFIT_GROWTH * self._fitted_at:
-            self._refit(self.process.x, self.process.y)
+            self._refit()
         if was_flat != self.is_flat or size >= _THINNING_GROWTH * self._thinned_at:
             self.refresh()
         else:
             self.prediction = self._thinned.predict(self.process)
 
-    def _refit(self, x: Array, y: Array) -> None:
-        self.process = fit(x, y, start=self.process, kernel=self.process.kernel)
-        self._fitted_at = len(y)
+    def _refit(self) -> None:
+        old = self.process
+        self.process, self._fitted_at = fit(old.x, old.y, start=old, kernel=old.kernel), len(old.y)
 
     def _remotest(self) -> Array:
         """The kept point that is farthest from all calls, in standard deviations of the inputs."""
         points = self.prediction.points
         spread = points.std(axis=0)
         return points[cdist(points / spread, self._asked / spread).min(axis=1).argmax()]
+
+
+def _observe(task: pfbench.Task, points: Array) -> tuple[Array, Array]:
+    x, y = task.observe(points)
+    if np.isinf(y).any():
+        where = x[np.isinf(y)][0].tolist()
+        raise ValueError(f"g is infinite at x = {where}; a Gaussian process needs finite values")
+    return x, y

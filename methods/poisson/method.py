@@ -22,17 +22,19 @@ SOURCE = (
     "modeled by costly simulators"
 )
 MAX_DIMENSION = 20
-ADDED_WITHOUT_BUDGET = 100
+ADDED_PER_INPUT, MOST_ADDED_WITHOUT_BUDGET = 25, 100
 MOST_ADDED_BY_DEFAULT = 500
 _SMALLEST_COV = 0.01
 _MOST_MOVES = 500  # exp(−500) is still a float
 _FEWEST_FAILURES = 100  # in the population, for eq. 28 to be good to 10%
 _PLOTTED_POINTS = 401
+_CUT_OFF = "the bound is where the walks were given up, short of any failure"
 
 _OPTIONS = """
 n_initial: the size of the initial design (ℓ). By default 10 for each input, but no more than half
     the budget, and at least 10.
-n_added: the calls made after it. By default the rest of the budget, up to 500; 100 without one.
+n_added: the calls made after it. By default the rest of the budget, up to 500. Without a
+    budget, 25 for each input, up to 100.
 design: the initial design is a Latin hypercube, or the population's first rows.
 n: the size of the population, for the mean estimate and the pointwise and SUR criteria.
 alpha, beta: with probability 1 − β the bound passes the 1 − α quantile of P_f under the Gaussian
@@ -127,7 +129,9 @@ def _sizes(task: pfbench.Task, n_initial: int | None, n_added: int | None) -> tu
             n_initial = max(10, min(n_initial, task.budget // 2))
     if n_added is None and task.budget is not None:
         n_added = min(task.budget - n_initial, MOST_ADDED_BY_DEFAULT)
-    return n_initial, ADDED_WITHOUT_BUDGET if n_added is None else n_added
+    if n_added is None:
+        n_added = min(ADDED_PER_INPUT * task.dimension, MOST_ADDED_WITHOUT_BUDGET)
+    return n_initial, n_added
 
 
 def _estimate(
@@ -137,8 +141,11 @@ def _estimate(
     if state.is_flat and process.y[0] <= 0:
         return pfbench.Estimate(1.0, upper=1.0, level=1.0)
     if state.is_flat:
-        message = f"g was {process.y[0]:g} at every call, so no Gaussian process can be fitted"
+        message = "g was the same at every call, so no Gaussian process can be fitted"
         return pfbench.Estimate(0.0, converged=False, message=message)
+    if 0 in criteria.plateaus(process.y):
+        message = "g has a plateau at 0, where a Gaussian process cannot tell failed from safe"
+        return pfbench.Estimate(None, converged=False, message=message)
     bound = find_bound(process, with_mean=n * pf < _FEWEST_FAILURES)
     if bound.path_mean is not None:
         pf = bound.path_mean  # it has the expectation of eq. 28, and needs no population
@@ -146,7 +153,7 @@ def _estimate(
         pf,
         upper=max(bound.upper, pf),
         level=level,
-        message="the walks were cut off by max_moves, which set the bound" * bound.cut_off,
+        message=_CUT_OFF if bound.cut_off else "",
         diagnostics={
             "walks": bound.walks,
             "bound_cov": bound.cov,
@@ -168,7 +175,8 @@ def _attach(task: pfbench.Task, state: Design, n_initial: int) -> None:
     task.attach("added", process.x[n_initial:])
     if task.dimension == 1:
         grid = np.linspace(*task.from_standard([-3.5, 3.5])[:, 0], _PLOTTED_POINTS)
-        task.attach("posterior", [grid, *process.predict(grid)])
+        mean, sd = process.predict(grid)
+        task.attach("posterior", [grid, state.unit * mean, state.unit * sd])
 
 
 _BOUND = "An upper bound on P_f from random walks on the paths of a Gaussian process."
