@@ -174,7 +174,8 @@ def _attach(task: pfbench.Task, state: Design, n_initial: int) -> None:
     task.attach("initial", process.x[:n_initial])
     task.attach("added", process.x[n_initial:])
     if task.dimension == 1:
-        grid = np.linspace(*task.from_standard([-3.5, 3.5])[:, 0], _PLOTTED_POINTS)
+        left, right = task.from_standard([-3.5, 3.5])[:, 0]
+        grid = np.linspace(left, right, _PLOTTED_POINTS)
         mean, sd = process.predict(grid)
         task.attach("posterior", [grid, state.unit * mean, state.unit * sd])
 

@@ -55,7 +55,7 @@ class Descent:
     @property
     def probabilities(self) -> Array:
         """(1 − 1/q)^ΣPₖ, each function's failure probability (eq. 13)."""
-        return (1 - 1 / self.walks) ** self.moves
+        return np.power(1 - 1 / self.walks, self.moves, dtype=np.float64)
 
 
 def descend(

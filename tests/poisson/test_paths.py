@@ -43,7 +43,11 @@ def test_a_path_is_one_function_through_the_data():
 
 @pytest.mark.parametrize(
     ("name", "size", "kernel"),
-    [("branin", 100, "matern52"), ("hartmann", 150, "matern52"), ("branin", 15, "squared-exponential")],
+    [
+        ("branin", 100, "matern52"),
+        ("hartmann", 150, "matern52"),
+        ("branin", 15, "squared-exponential"),
+    ],
 )
 def test_paths_have_the_posterior_law_even_where_little_variance_is_left(name, size, kernel):
     rng, problem, count = np.random.default_rng(0), pfbench.problem(name), 600
@@ -78,7 +82,9 @@ def test_the_bound_holds_as_often_as_it_claims_on_draws_of_the_prior():
     for g in joint_draws(np.full(500, 0.8), prior.prior_covariance(GRID), 120, rng):
         process = GaussianProcess(GRID[rows], g[rows], scales, 0.8, 1.0)
         if (g <= 0).any():  # any bound holds for the others
-            held.append(upper_bound(process, UNIT, rng, order, settings, 0.5).upper >= np.mean(g <= 0))
+            held.append(
+                upper_bound(process, UNIT, rng, order, settings, 0.5).upper >= np.mean(g <= 0)
+            )
     assert len(held) > 60
     assert np.mean(held) >= order.level
 

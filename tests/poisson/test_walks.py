@@ -20,7 +20,9 @@ def planes(probabilities):
 @pytest.mark.parametrize("pf", [1e-2, 1e-6])
 def test_mean_and_variance_are_those_of_equation_14(pf):
     count, q = 600, 100
-    walked = descend(planes(np.full(count, pf)), count, 2, np.random.default_rng(0), WalkSettings(q))
+    walked = descend(
+        planes(np.full(count, pf)), count, 2, np.random.default_rng(0), WalkSettings(q)
+    )
     ratios = walked.probabilities / pf
     variance = pf ** (-1 / q) - 1
     assert walked.finished.all()
