@@ -91,10 +91,7 @@ class _BlockReader:
         if "#" in text and any(map(_COMMENT.match, rows)):
             return None
         if self._mark == ",":
-            if delimiter == ",":
-                return None
-            # A point must not pass as a decimal mark here.
-            rows = text.replace(".", "_").replace(",", ".").removesuffix("\n").split("\n")
+            rows = _with_decimal_points(text, delimiter).removesuffix("\n").split("\n")
         if rows[0].count(delimiter) >= self._width:  # each row ends in a delimiter
             rows = [row.rstrip(blank) for row in rows]
         # Every column has a field, so that a row of another length is refused.
@@ -190,6 +187,15 @@ class _BlockReader:
             if column != self._columns[0]:
                 fault += ". If this column is not an input, list those that are with inputs=[...]"
         return self._layout.error(line, column, fault)
+
+
+def _with_decimal_points(text: str, delimiter: str) -> str:
+    text = text.replace(".", "_")  # a point already there must not pass as a decimal mark
+    if delimiter != ",":
+        return text.replace(",", ".")
+    parts = text.split('"')
+    parts[1::2] = [quoted.replace(",", ".") for quoted in parts[1::2]]
+    return '"'.join(parts)
 
 
 def _closes_properly(lines: list[str], delimiter: str) -> bool:
