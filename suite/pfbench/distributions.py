@@ -250,6 +250,10 @@ def _in_words(marginal: Any, family: str, parameters: dict[str, Any]) -> str:
         return str(marginal)
     if family == "uniform":
         return "uniform on [{:.6g}, {:.6g}]".format(*marginal.support())
+    if not hasattr(stats, family) or isinstance(getattr(stats, family), type):
+        # Such as a histogram, whose data are no parameters. Fingerprints rest on these words.
+        deciles = ", ".join(f"{q:.6g}" for q in marginal.ppf(np.arange(1, 10) / 10))
+        return f"{family}, mean {marginal.mean():.6g}, deciles {deciles}"
     names = {"norm": "normal", "lognorm": "lognormal", "gumbel_r": "Gumbel", "expon": "exponential"}
     if family in names and (family == "norm" or family == "gumbel_r" or parameters["loc"] == 0):
         return f"{names[family]}, mean {marginal.mean():.6g}, sd {marginal.std():.6g}"

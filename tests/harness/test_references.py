@@ -76,6 +76,8 @@ def test_fingerprint_follows_inputs_closures_and_data_files(tmp_path):
     wider = NORMALS | {"a": stats.norm(0, 2)}
     assert fingerprint_of(tmp_path, SOURCE) != fingerprint_of(tmp_path, SOURCE, wider)
     assert linear(1).fingerprint == linear(1).fingerprint != linear(2).fingerprint
+    shapes = [stats.rv_histogram((counts, [0, 1, 2])) for counts in ([1, 2], [2, 1])]
+    assert len({fingerprint_of(tmp_path, SOURCE, {"x": shape}) for shape in shapes}) == 2
     seen = set()
     for mesh in ("coarse", "fine"):
         (tmp_path / "mesh.txt").write_text(mesh)
