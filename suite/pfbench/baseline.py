@@ -11,6 +11,7 @@ import numpy as np
 
 from . import registry
 from .errors import UsageError
+from .manifest import make_manifest
 from .method_spec import Method
 from .outcome import Run
 from .plan import Plan, Series
@@ -80,6 +81,13 @@ def restricted(results: Results, problems: Collection[str]) -> Results:
     ]
     records = [record for record in results.records if record.run.problem in problems]
     return replace(results, records=records, manifests=manifests)
+
+
+def of_study(results: Results, plan: Plan, command: str) -> Results:
+    """The runs of `plan`, however many commands made them, under the one that would remake them."""
+    cells = plan.time_limits()
+    records = [record for record in results.records if record.run.cell.id in cells]
+    return merge([Contents(records, [make_manifest(plan, command)])])
 
 
 def with_papers(results: Results, stored: Results) -> Results:

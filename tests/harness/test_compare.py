@@ -44,3 +44,10 @@ def test_only_the_new_method_runs_and_a_changed_problem_is_refused(archived):
     assert cells == [("mine", "rastrigin", 9000, rep) for rep in range(5)]
     assert "stands" in (archived.folder / "out/index.html").read_text(encoding="utf-8")
     assert "has changed" in archived(f"{command} --problem beam", status=2).stderr
+
+
+def test_an_archive_of_a_study_keeps_its_runs_and_counts_the_missing(archived):
+    runs = '[[runs]]\nproblems = "rastrigin"\nmethods = "monte-carlo"\nbudget = 9000\nreps = 7'
+    archived.write("part.toml", runs)
+    assert "2 runs" in archived("archive results --study part.toml --out part").stderr
+    assert [row["problem"] for row in archived.rows("part")] == ["rastrigin"] * 5

@@ -1,5 +1,6 @@
 """The commands that read stored results."""
 
+import shlex
 import sys
 from collections import Counter
 from enum import StrEnum
@@ -10,7 +11,7 @@ import typer
 
 from .. import formatting as show
 from ..errors import unknown
-from .common import Folders, print_table, read_results
+from .common import Folders, load_plugins, print_table, read_results
 
 
 class Format(StrEnum):
@@ -46,15 +47,26 @@ def report(
 def archive(
     folders: Folders,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the file goes.")],
-    name: Annotated[str, typer.Option(help="The file is NAME.jsonl.gz.")] = "runs",
+    study: Annotated[
+        str | None, typer.Option(help="Keep this study's runs only, and name the file after it.")
+    ] = None,
 ) -> None:
     """Pack results into one small file, which `report`, `export` and `compare` can read."""
-    from ..baseline import write_archive
+    from ..baseline import of_study, write_archive
     from ..files import safe_name
+    from ..plan import make_plan
     from ..scoring.published import papers
+    from ..study import load_study
 
     scored_at = {f.at_calls for paper in papers() for f in paper.figures if f.at_calls}
-    results = read_results(folders)
+    results, name = read_results(folders), "runs"
+    if study is not None:
+        loaded = load_study(study)
+        load_plugins(loaded.plugins)
+        plan, name = make_plan(loaded), loaded.name
+        results = of_study(results, plan, shlex.join(["pfbench", "run", study]))
+        if missing := len(plan.time_limits()) - len(results.records):
+            print(f"{missing:,} runs of {study} are missing", file=sys.stderr)
     file = write_archive(results, out, safe_name(name), scored_at)
     print(f"{len(results.records):,} runs in {file} ({file.stat().st_size / 1e6:.2f} MB)")
 
