@@ -23,7 +23,7 @@ class Settings:
     max_population: int = 1_000_000
     target_cov: float = 0.05
     initial: int | None = None
-    min_added: int = 20
+    min_added: int = 30
     max_added: int = 1000
     require_failure: bool = True
     level: float = LEVEL

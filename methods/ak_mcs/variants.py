@@ -54,7 +54,7 @@ def ak_mcs_eff(
 @method("ak-mcs-c2-jplus", source=_JABER)
 def ak_mcs_c2_jplus(
     band_level: float = 0.9,
-    gap: float = 0.05,
+    gap: float = 0.03,
     absolute_gap: float | None = None,
     search: Search = "exact",
 ) -> Strategy:
@@ -71,7 +71,7 @@ def ak_mcs_c2_jplus(
 @method("ak-mcs-c2-minmax", source=_JABER)
 def ak_mcs_c2_minmax(
     band_level: float = 0.9,
-    gap: float = 0.05,
+    gap: float = 0.03,
     absolute_gap: float | None = None,
     search: Search = "exact",
 ) -> Strategy:
