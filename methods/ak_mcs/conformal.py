@@ -29,9 +29,7 @@ def conformal_band(state: State, variant: Variant, level: float) -> Band:
     process, n = state.surrogate, len(state.called)
     rank = math.ceil(level * (n + 1) - 1e-9) - 1  # counted from 0
     if rank >= n:
-        return Band(
-            state, lambda rows: (np.full(len(rows), -np.inf), np.full(len(rows), np.inf)), np.inf
-        )
+        return Band(state, _whole_line, np.inf)
     left_out_mean, left_out_sd = process.leave_one_out()
     scores = np.abs(process.y - left_out_mean) / left_out_sd
     largest, typical = state.ceiling("largest σ₋ᵢ"), state.ceiling("σ₋ᵢ but for neighbours")
@@ -44,9 +42,7 @@ def conformal_band(state: State, variant: Variant, level: float) -> Band:
             sds = _sorted_rows(sds)
             largest.tighten(process, rows[block], sds[:, -1])
             typical.tighten(
-                process,
-                rows[block],
-                sds[:, max(n - 1 - _NEIGHBOURS, 0)] if n > _NEIGHBOURS else sds[:, -1],
+                process, rows[block], sds[:, -1 - _NEIGHBOURS if n > _NEIGHBOURS else -1]
             )
         if "offsets" in state.memory:
             state.memory["offsets"][:, rows] = (lower, upper) - state.mean[rows]
@@ -66,6 +62,10 @@ def remembered_limits(state: State) -> tuple[Array, Array]:
         state.memory["offsets"] = np.full((2, len(state.points)), [[-np.inf], [np.inf]])
     below, above = state.memory["offsets"]
     return state.mean + _LAZY_MARGIN * below, state.mean + _LAZY_MARGIN * above
+
+
+def _whole_line(rows: Rows) -> tuple[Array, Array]:
+    return np.full(len(rows), -np.inf), np.full(len(rows), np.inf)
 
 
 def _limits(variant: Variant, means: Array, margins: Array, rank: int) -> tuple[Array, Array]:

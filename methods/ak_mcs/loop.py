@@ -12,16 +12,16 @@ import numpy as np
 import pfbench
 from pfbench import Array
 
-from ..intervals import binomial_interval
 from ..surrogates.gaussian_process import fit, prepare
 from .bands import Band, gaussian_band
+from .estimates import audit, bounds, conclude, sampling_cov, too_rare
 from .learning import minus_u
 from .settings import Settings
 from .state import State
 
 MAX_DIMENSION = 20
 _PROBES = 5  # points to try in a grown population while no failure has been seen
-_COVERAGE_ROWS, _FINAL_COVERAGE_ROWS = 1000, 10_000
+_PATIENCE = 20  # points to add in the largest population while P_f looks too small for it
 
 
 @dataclass(frozen=True)
@@ -78,37 +78,41 @@ def run(
     initial = settings.design_size(task.dimension)
     points, called = task.population(settings.population), np.arange(initial)
     x, y = task.observe(points[called])
-    surrogate = fit(x, _finite(y), kernel=settings.kernel, nugget=settings.nugget)
+    refit = functools.partial(fit, kernel=settings.kernel, nugget=settings.nugget)
+    surrogate = refit(x, _learnable(y))
     memory: dict[str, Any] = {}
-    least_added = settings.min_added
+    least_added, grown_at = settings.min_added, 0
     while True:
         state = State(surrogate, points, called, len(called) - initial, memory)
         exhausted = len(called) == len(points)
         row, best = (0, -math.inf) if exhausted else _choose(state, strategy)
         settled = exhausted or (state.added >= least_added and bool(strategy.stop(state, best)))
-        size = _size_needed(state, settings)
-        if settled and size > len(points):
-            if state.failures == 0 and settings.require_failure:
-                least_added = min(
-                    state.added + min(_PROBES, settings.min_added), settings.max_added
-                )
-            points, memory = task.population(size), {}
-        elif settled or state.added >= settings.max_added:
-            return _conclude(task, state, strategy, settings, settled)
+        hopeless = too_rare(state, settings) and state.added >= grown_at + _PATIENCE
+        if settled and (size := _size_needed(state, settings)) > len(points):
+            points, memory, grown_at = task.population(size), {}, state.added
+            if state.failures == 0:
+                least_added = min(grown_at + min(_PROBES, settings.min_added), settings.max_added)
+        elif settled or hopeless or state.added >= settings.max_added:
+            if strategy.audit_band:
+                audit(task, strategy.band(state), len(points), final=True)
+            return conclude(task, state, strategy.band(state), settings, settled)
         else:
             _record(task, state, strategy, settings)
             point, value = task.observe(points[[row]])
             called, x, y = np.append(called, row), np.vstack([x, point]), np.append(y, value)
-            surrogate = fit(
-                x, _finite(y), start=surrogate, kernel=settings.kernel, nugget=settings.nugget
-            )
+            surrogate = refit(x, _learnable(y), start=surrogate)
         state.forget()
 
 
-def _finite(y: Array) -> Array:
-    """An infinite g has a sign to learn from, so it stands in as the largest finite size seen."""
-    largest = np.abs(y[np.isfinite(y)]).max(initial=0.0) or 1.0
-    return y.clip(-largest, largest)
+def _learnable(y: Array) -> Array:
+    """`y`, with stand-ins of the same class for values that a smooth surrogate cannot take.
+
+    Those are infinities, and a plateau at exactly 0, on which the sign would never become sure.
+    """
+    sizes = np.abs(y[np.isfinite(y) & (y != 0)])
+    largest, usual = (sizes.max(), sizes.mean()) if len(sizes) else (1.0, 1.0)
+    finite = y.clip(-largest, largest)
+    return np.where(y == 0, -usual, finite) if np.count_nonzero(y == 0) > 1 else finite
 
 
 def _choose(state: State, strategy: Strategy) -> tuple[int, float]:
@@ -125,71 +129,21 @@ def _choose(state: State, strategy: Strategy) -> tuple[int, float]:
     return int((scores if best > -math.inf else state.screened(minus_u)).argmax()), best
 
 
-def _cov(state: State) -> float:
-    return math.sqrt((1 - state.pf) / state.failures) if state.failures else math.inf
-
-
 def _size_needed(state: State, settings: Settings) -> int:
     """The population for the target CoV, with a tenth to spare, and at most ten times this one."""
-    size, excess = len(state.points), min(_cov(state) / settings.target_cov, 10.0) ** 2
+    excess = min(sampling_cov(state) / settings.target_cov, 10.0) ** 2
     growth = min(1.1 * excess, 10.0) if excess > 1 else 1.0
-    return min(math.ceil(size * growth), settings.max_population)
-
-
-def _bounds(state: State, band: Band, settings: Settings) -> tuple[float, float, dict[str, float]]:
-    """An interval for P_f, and the bounds on the population's value that it widens."""
-    size, (surely, maybe) = len(state.points), band.failures()
-    surely, maybe = min(surely, state.failures), max(maybe, state.failures)
-    lower = binomial_interval(surely, size, settings.level)[0]
-    upper = binomial_interval(maybe, size, settings.level)[1]
-    if state.failures == 0 and settings.require_failure:
-        # A surrogate that has seen no failure is no evidence. The initial design is a sample.
-        upper = max(upper, binomial_interval(0, len(state.called) - state.added, settings.level)[1])
-    return lower, upper, {"population_lower": surely / size, "population_upper": maybe / size}
+    return min(math.ceil(len(state.points) * growth), settings.max_population)
 
 
 def _record(task: pfbench.Task, state: State, strategy: Strategy, settings: Settings) -> None:
     # Bounds cost more than choosing a point does, so a long history has them only now and then.
-    if (
-        task.remaining == 0
-        or task.calls % (1 if task.calls <= 60 else 5 if task.calls <= 120 else 20) == 0
-    ):
-        lower, upper, _ = _bounds(state, strategy.band(state), settings)
-        task.record(state.pf, lower, upper, settings.level)
-        _audit(
-            task, state, strategy, _FINAL_COVERAGE_ROWS if task.remaining == 0 else _COVERAGE_ROWS
-        )
-    else:
+    interval = 1 if task.calls <= 60 else 5 if task.calls <= 120 else 20
+    last = task.remaining == 0
+    if task.calls % interval and not last:
         task.record(state.pf)
-
-
-def _audit(task: pfbench.Task, state: State, strategy: Strategy, rows: int) -> None:
+        return
+    band = strategy.band(state)
+    task.record(state.pf, *bounds(state, band, settings)[:2], settings.level)
     if strategy.audit_band:
-        task.record_band(*strategy.band(state).at(np.arange(min(rows, len(state.points)))))
-
-
-def _conclude(
-    task: pfbench.Task, state: State, strategy: Strategy, settings: Settings, settled: bool
-) -> pfbench.Estimate:
-    size, cov = len(state.points), _cov(state)
-    lower, upper, diagnostics = _bounds(state, strategy.band(state), settings)
-    _audit(task, state, strategy, _FINAL_COVERAGE_ROWS)
-    if task.dimension == 2:
-        task.attach("design", np.column_stack([state.surrogate.x, state.surrogate.y])[:5000])
-    fault = ""
-    if not settled:
-        fault = f"the stopping rule was not met within max_added = {settings.max_added} points"
-    elif state.failures == 0 and settings.require_failure:
-        fault = f"no failure was found in a population of {size:,}"
-    elif cov > settings.target_cov and settings.population < settings.max_population:
-        fault = f"the CoV is {cov:.1%} at max_population = {size:,}, above target_cov"
-    return pfbench.Estimate(
-        state.pf,
-        lower,
-        upper,
-        settings.level,
-        converged=not fault,
-        cov=cov if state.failures else None,
-        message=fault,
-        diagnostics=diagnostics | {"population": size},
-    )
+        audit(task, band, len(state.points), final=last)

@@ -46,16 +46,11 @@ class Settings:
             if not value >= least:
                 raise ValueError(f"{name} must be at least {least}{meaning}, not {value}")
         check_positive(target_cov=self.target_cov)
-        check_share(level=self.level)
+        if not 0 < self.level < 1:
+            raise ValueError(f"level must lie between 0 and 1, not {self.level}")
 
 
 def check_positive(**options: float | None) -> None:
     for name, value in options.items():
         if value is not None and not 0 < value < math.inf:
             raise ValueError(f"{name} must be positive, not {value}")
-
-
-def check_share(**options: float) -> None:
-    for name, value in options.items():
-        if not 0 < value < 1:
-            raise ValueError(f"{name} must lie between 0 and 1, not {value}")

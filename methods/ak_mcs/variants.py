@@ -10,7 +10,7 @@ from pfbench import Array
 from .conformal import Variant, conformal_band, remembered_limits
 from .learning import Delta, expected_feasibility, minus_u
 from .loop import Strategy, method
-from .settings import check_positive, check_share
+from .settings import check_positive
 from .state import State
 
 Search = Literal["exact", "lazy"]
@@ -85,7 +85,8 @@ def ak_mcs_c2_minmax(
 def _c2(
     variant: Variant, band_level: float, gap: float, absolute_gap: float | None, search: Search
 ) -> Strategy:
-    check_share(band_level=band_level)
+    if not 0.5 <= band_level < 1:
+        raise ValueError(f"band_level must be at least 0.5 and below 1, not {band_level}")
     check_positive(gap=gap, absolute_gap=absolute_gap)
     band = partial(conformal_band, variant=variant, level=band_level)
 
