@@ -39,7 +39,7 @@ def scorecard_table(site: Site, context: Context, name: str, scores: Sequence[Sc
 
     columns = [
         Column("Problem", context.problem_cell),
-        Column("Method", method),
+        Column("Method", method, style="words"),
         Column("Quantity", "quantity", style="words"),
         Column("Verdict", lambda score: Cell(score.verdict, style=f"badge {score.verdict}")),
         Column("Published", lambda score: Cell(score.printed, score.published), show.general),

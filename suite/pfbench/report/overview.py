@@ -117,7 +117,9 @@ def _grid(site: Site, context: Context) -> Table:
         if np.isinf(row.error) and 2 * row.failed >= row.runs:
             return Cell("failed", style="failed", hint=hint)
         if context.is_bound(method) and row.upper > 0 and row.reference > 0:
-            return Cell(f"≤{row.upper / row.reference:,.1f}×", style="bound", hint=hint)
+            ratio = row.upper / row.reference
+            text = f"≤{ratio:.{int(ratio < 10)}f}×"
+            return Cell(text, style="bound" if ratio >= 1 else "poor", hint=hint)
         if np.isnan(row.error):
             return Cell(show.probability(row.pf), style="bound", hint=hint)
         shade = next(name for limit, name in _SHADES if row.error <= limit)

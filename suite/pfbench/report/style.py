@@ -1,5 +1,6 @@
 """How figures look: one colour for each method, and axes that are quick to draw."""
 
+import colorsys
 from collections.abc import Iterable
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 
 RC: dict[Any, Any] = {
@@ -22,12 +24,12 @@ RC: dict[Any, Any] = {
 }
 
 # Colours of Okabe and Ito and of Paul Tol, which stay apart under colour blindness. There are
-# more methods than such colours, so each round of the palette has its own dashes and marker.
+# more methods than such colours, so each round has its own shade, dashes and marker.
 _PALETTE = (
     "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#332288", "#999933",
     "#882255",
 )  # fmt: skip
-_ROUNDS = (("-", "o"), ("--", "s"), (":", "^"), ("-.", "D"))
+_ROUNDS = ((0.0, "-", "o"), (0.1, "--", "s"), (-0.09, ":", "^"), (0.17, "-.", "D"))
 _FOR_USERS = ("#000000", "#777777", "#663300")
 
 WIDTH = 5.4  # inches: legible when a phone shrinks it
@@ -40,7 +42,7 @@ class Looks:
     def __init__(self, built_in: Iterable[str], present: Iterable[str]) -> None:
         known = sorted(built_in)
         self._looks = {
-            name: (palette[i % len(palette)], *_ROUNDS[i // len(palette) % len(_ROUNDS)])
+            name: _look(palette[i % len(palette)], *_ROUNDS[i // len(palette) % len(_ROUNDS)])
             for names, palette in ((known, _PALETTE), (sorted({*present} - {*known}), _FOR_USERS))
             for i, name in enumerate(names)
         }
@@ -51,6 +53,11 @@ class Looks:
     def line(self, method: str, **changes: Any) -> dict[str, Any]:
         names = ("color", "linestyle", "marker")
         return dict(zip(names, self._looks[method], strict=True), clip_on=False) | changes
+
+
+def _look(colour: str, lighter: float, dashes: str, marker: str) -> tuple[str, str, str]:
+    hue, lightness, saturation = colorsys.rgb_to_hls(*to_rgb(colour))
+    return to_hex(colorsys.hls_to_rgb(hue, max(lightness + lighter, 0), saturation)), dashes, marker
 
 
 def new_plot(x_label: str, y_label: str, legend: Iterable[str] = ()) -> tuple[Figure, Axes]:
