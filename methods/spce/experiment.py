@@ -1,6 +1,6 @@
 """What both methods share: the runs made so far, and the estimate that an emulator gives."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import special
@@ -12,7 +12,7 @@ from ..intervals import binomial_interval
 from ..surrogates.spce.basis import InputBasis, Latent, LatentKind
 from ..surrogates.spce.calibration import Design, Family, calibrate, clearly_better, enlarged
 from ..surrogates.spce.emulator import Emulator
-from .integration import Sample, fixed_sample
+from .integration import Sample, fixed_sample, standard_error
 
 SOURCE = "Pires, Moustapha, Marelli and Sudret, AL-SPCE"
 MAX_DIMENSION = 30
@@ -119,8 +119,8 @@ class Experiment:
     def features(self, emulator: Emulator, x: Array) -> Array:
         return emulator.terms.features(self._basis(x))
 
-    def conditional_pf(self, emulator: Emulator, x: Array, draws: Array | None = None) -> Array:
-        return emulator.cdf(self.features(emulator, x), self.threshold, draws)
+    def conditional_pf(self, emulator: Emulator, x: Array) -> Array:
+        return emulator.cdf(self.features(emulator, x), self.threshold)
 
     def pf(self, emulator: Emulator, sample: Sample) -> float:
         return _resolved(float(sample.mean(self.conditional_pf(emulator, sample.x))))
@@ -134,15 +134,14 @@ class Experiment:
         last = emulators[-1]
         sample = self.relevant_sample(last, _FINAL_POINTS)
         pf = _resolved(float(np.mean([self.pf(emulator, sample) for emulator in emulators])))
-        versions = self._versions(last, sample)
-        tails = (1 - self._level) / 2, (1 + self._level) / 2
-        lower, upper = np.quantile(versions, tails, method="weibull")
+        versions = [self._versions(last, sample)]
         # Terms too small for cross-validation to detect can still move a tail, so allow for them.
-        larger = enlarged(last, self.family, self.design)
-        if larger is not last:
-            others = self._versions(larger, self.relevant_sample(larger, _FINAL_POINTS))
-            least, most = np.quantile(others, tails, method="weibull")
-            lower, upper = min(lower, least), max(upper, most)
+        if (larger := enlarged(last, self.family, self.design)) is not last:
+            versions.append(self._versions(larger, self.relevant_sample(larger, _FINAL_POINTS)))
+        errors = self._sample_error(last) * self.task.rng.standard_normal(_INTERVAL_DRAWS)
+        drawn = np.clip(versions + errors, 0, 1)
+        lower = np.quantile(drawn, (1 - self._level) / 2, axis=1, method="weibull").min()
+        upper = np.quantile(drawn, (1 + self._level) / 2, axis=1, method="weibull").max()
         message = ""
         if not self.any_failed or (self._g <= 0).all():
             # Nothing shows that the emulator holds as far as g = 0, so allow what the runs allow.
@@ -159,7 +158,7 @@ class Experiment:
             max(upper, pf),
             self._level,
             converged,
-            cov=None if message or pf == 0 else float(versions.std() / pf),
+            cov=None if message or pf == 0 else float(drawn[0].std() / pf),
             message=message,
             diagnostics=self.describe(last),
         )
@@ -182,18 +181,26 @@ class Experiment:
         return ""
 
     def _versions(self, emulator: Emulator, sample: Sample) -> Array:
-        """P_f for draws of the coefficients, each with a draw of the sample's own error."""
-        rng, conditional = self.task.rng, self.conditional_pf(emulator, sample.x)
+        """P_f for draws of the coefficients, from the emulator's `relevant_sample`."""
+        rng = self.task.rng
         few = sample.thinned(self._guess(emulator, sample.x), _INTERVAL_POINTS, rng)
-        drawn = few.mean(self.conditional_pf(emulator, few.x, emulator.draw(_INTERVAL_DRAWS, rng)))
-        shift = sample.mean(conditional) - self.pf(emulator, few)
-        errors = sample.standard_error(conditional) * rng.standard_normal(_INTERVAL_DRAWS)
-        return np.clip(drawn + shift + errors, 0, 1)
+        draws = emulator.draw(_INTERVAL_DRAWS, rng)
+        drawn = few.mean(emulator.cdf(self.features(emulator, few.x), self.threshold, draws))
+        return drawn + self.pf(emulator, sample) - self.pf(emulator, few)
+
+    def _sample_error(self, emulator: Emulator) -> float:
+        blocks = self._feature_blocks(emulator, self._sample.x)
+        conditional = [emulator.cdf(block, self.threshold, rough=True) for block in blocks]
+        return standard_error(self._sample, np.concatenate(conditional))
+
+    def _feature_blocks(self, emulator: Emulator, x: Array) -> Iterator[Array]:
+        return (self.features(emulator, x[i : i + _BLOCK]) for i in range(0, len(x), _BLOCK))
 
     def _guess(self, emulator: Emulator, x: Array) -> Array:
         """s(x) from two moments, with logistic tails: the response need not be normal."""
-        blocks = np.array_split(x, -(-len(x) // _BLOCK))
-        mean, sd, error = np.hstack([emulator.moments(self.features(emulator, b)) for b in blocks])
+        mean, sd, error = np.hstack(
+            [emulator.moments(b) for b in self._feature_blocks(emulator, x)]
+        )
         margin = (mean - self.threshold) / np.hypot(sd, 2 * error)
         return special.expit(-np.minimum(1.7 * margin, 200))
 

@@ -18,24 +18,18 @@ _BLIND_SHARE = 0.1
 
 @dataclass(frozen=True)
 class Sample:
-    """Points, with weights that sum to 1, and the part of the sequence that each comes from."""
+    """Points, with weights that sum to 1."""
 
     x: Array
     weights: Array
-    parts: Indices
 
     def mean(self, values: Array) -> Array:
         return values @ self.weights
 
-    def standard_error(self, values: Array) -> float:
-        """Of `mean`. It errs on the high side, since the parts fill each other's gaps."""
-        totals = np.bincount(self.parts, self.weights * (values - self.mean(values)), _PARTS)
-        return float(totals.std(ddof=1) * np.sqrt(_PARTS))
-
     def thinned(self, guess: Array, size: int, rng: np.random.Generator) -> "Sample":
         """At most `size` points, which give nearly the same mean of anything like `guess`."""
         kept, weights = thin(self.weights, guess, size, rng)
-        return Sample(self.x[kept], weights / weights.sum(), self.parts[kept])
+        return Sample(self.x[kept], weights / weights.sum())
 
 
 def fixed_sample(inputs: Inputs, size: int, rng: np.random.Generator) -> Sample:
@@ -44,7 +38,15 @@ def fixed_sample(inputs: Inputs, size: int, rng: np.random.Generator) -> Sample:
     cube = qmc.Sobol(inputs.dimension, rng=rng).random_base2((half - 1).bit_length())[:half]
     narrow = special.ndtri(np.maximum(cube, 1e-10))
     u, weights = widened(narrow, narrow)
-    return Sample(inputs.from_standard(u), weights, np.tile(np.arange(half) * _PARTS // half, 2))
+    return Sample(inputs.from_standard(u), weights)
+
+
+def standard_error(fixed: Sample, values: Array) -> float:
+    """Of the mean over a `fixed_sample`. It errs high, since the parts fill each other's gaps."""
+    half = len(values) // 2
+    parts = np.tile(np.arange(half) * _PARTS // half, 2)
+    totals = np.bincount(parts, fixed.weights * (values - fixed.mean(values)))
+    return float(totals.std(ddof=1) * np.sqrt(_PARTS))
 
 
 def widened(kept: Array, stretched: Array) -> tuple[Array, Array]:
