@@ -25,6 +25,7 @@ _INTERVAL_POINTS = 600
 _INTERVAL_DRAWS = 200
 _RESOLVED = 1e-12  # the latent variable's quadrature drops weights below this
 _MISFIT_SDS = 4.0
+_EXACT_FIT = 1e-3  # largest residual, as a share of the first design's spread
 _BLOCK = 4096
 _GRID_SCORES = np.linspace(-4.5, 4.5, 90)
 
@@ -169,15 +170,19 @@ class Experiment:
 
     def _misfit(self, emulator: Emulator) -> str:
         """Why the emulator is not to be believed: it misjudges how many of its own runs fail."""
+        residuals = self._y - emulator.mixture.amplitudes[0]
+        if np.abs(residuals).max() < _EXACT_FIT * self._y[: self._first_runs].std():
+            return ""  # without noise, runs crowd so close to g = 0 that their signs say nothing
         conditional = self.conditional_pf(emulator, self._x)
-        for side, group in (("likely", conditional > 0.5), ("unlikely", conditional <= 0.5)):
-            expected, seen = conditional[group].sum(), int((self._g[group] <= 0).sum())
-            variance = conditional[group] @ (1 - conditional[group])
-            if abs(seen - expected) > _MISFIT_SDS * np.sqrt(variance + 1):
-                return (
-                    f"the expansion does not fit: of the runs that it finds {side} to fail, "
-                    f"{seen} did, where it expects {expected:.1f}"
-                )
+        failed, likely = self._g <= 0, conditional > 0.5
+        tolerance = _MISFIT_SDS * np.sqrt(conditional @ (1 - conditional) + 1)
+        # Fewer surprises than expected do no harm: the noise may vanish at g = 0, and σ cannot.
+        surprises, allowed = (failed != likely).sum(), np.abs(conditional - likely).sum()
+        if abs(failed.sum() - conditional.sum()) > tolerance or surprises > allowed + tolerance:
+            return (
+                f"the expansion does not fit: it expects {conditional.sum():.0f} runs to fail and "
+                f"{allowed:.0f} to surprise it, but {failed.sum()} and {surprises} did"
+            )
         return ""
 
     def _versions(self, emulator: Emulator, sample: Sample) -> Array:

@@ -101,9 +101,11 @@ def test_plateau():
     assert result.pf == pytest.approx(special.ndtr(-3 / np.sqrt(1.01)), rel=0.25)
 
 
-def test_no_noise_at_all():
+@both
+def test_no_noise_at_all(method):
     problem = noisy(lambda x: 3 - x.prod(axis=1), 0, {"a": stats.norm(), "b": stats.norm()})
-    assert run(problem, "spce-static", sample_size=2**16).pf == pytest.approx(9.819e-3, rel=0.02)
+    result = run(problem, method, 200, sample_size=2**15)
+    assert (result.status, result.pf) == ("ok", pytest.approx(9.819e-3, rel=0.02))
 
 
 def test_a_tie_at_zero_fails():

@@ -107,7 +107,8 @@ class Latent:
         points, weights = rule(nodes)
         weights = weights / weights.sum()
         kept = weights > _NEGLIGIBLE_WEIGHT  # over half of Hermite's nodes are not
-        return cls(weights[kept], Polynomials.of(points, weights, degree)(points[kept]))
+        values = Polynomials.of(points, weights, degree)(points[kept])
+        return cls(weights[kept] / weights[kept].sum(), values)
 
 
 @dataclass(frozen=True)
