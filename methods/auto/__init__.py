@@ -1,0 +1,1 @@
+"""`auto`: a method for any deterministic problem, with no settings."""

@@ -1,0 +1,81 @@
+"""Real calls that measure the surrogate's error.
+
+    P_f = P(surrogate fails) + E[1(g fails) − 1(surrogate fails)].
+
+The pool gives the first term. The second is an importance sample of the pool's points, most of
+them near the surrogate's boundary, but with some chance for each.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from pfbench import Array
+
+from ..intervals import LEVEL
+from .pool import Pool, resample
+
+_THINNEST_BAND = 0.05  # as a share of P_f
+_UNSEEN_DEPTH = 0.1
+
+
+class Correction:
+    """`points` and `values` are its calls. The surrogate must not have seen them."""
+
+    def __init__(self, pool: Pool) -> None:
+        self._pool = pool
+        band = float(np.clip(pool.doubt, _THINNEST_BAND, 1))
+
+        def attention(depth: Array | float) -> Array | float:
+            return 1 / ((depth + band) * (depth + 1 + band))
+
+        self._order = np.argsort(pool.margins)
+        self._chances = pool.weights * attention(pool.depths)
+        # What a wrong sign at each point would add to P_f, were it the only one drawn.
+        self._stakes = self._chances.sum() / np.asarray(attention(pool.depths))
+        self._unseen_stake = float(self._chances.sum() / attention(_UNSEEN_DEPTH + band))
+        self._values = np.full(len(pool.weights), np.nan)
+        self._rows = np.empty(0, dtype=np.intp)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def extend(self, g: Callable[[Array], Array], count: int, rng: np.random.Generator) -> None:
+        """Draw `count` more points. One that is drawn twice is called once."""
+        rows = self._order[resample(self._chances[self._order], count, rng)]
+        new = np.unique(rows[np.isnan(self._values[rows])])
+        self._values[new] = g(self._pool.points[new])
+        self._rows = np.concatenate([self._rows, rows])
+
+    @property
+    def points(self) -> Array:
+        return self._pool.points[~np.isnan(self._values)]
+
+    @property
+    def values(self) -> Array:
+        return self._values[~np.isnan(self._values)]
+
+    @property
+    def errors(self) -> Array:
+        """For each draw, +1 for a failure that the surrogate missed, −1 for a false alarm."""
+        return (self._values[self._rows] <= 0).astype(float) - self._pool.fails[self._rows]
+
+    @property
+    def pf(self) -> float:
+        return float(np.clip(self._pool.pf + np.mean(self.errors * self._stakes[self._rows]), 0, 1))
+
+    @property
+    def sd(self) -> float:
+        """The standard error, with one more wrong sign than was seen: none seen proves little."""
+        squares = np.sum((self.errors * self._stakes[self._rows]) ** 2) + self._unseen_stake**2
+        return math.sqrt(self._pool.variance + squares / len(self) ** 2)
+
+    @property
+    def cov(self) -> float:
+        return self.sd / self.pf if self.pf > 0 else math.inf
+
+    def interval(self) -> tuple[float, float]:
+        reach = float(special.ndtri((1 + LEVEL) / 2)) * self.sd
+        return max(self.pf - reach, 0.0), min(self.pf + reach, 1.0)

@@ -1,0 +1,142 @@
+"""Kriging of g over standard normal space, in whichever form the calls make most likely."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pfbench import Array, Inputs
+
+from ..surrogates import gaussian_process, likelihood
+from ..surrogates.gaussian_process import GaussianProcess, Kernel
+
+Coordinates = Callable[[Array], Array]
+
+_NUGGETS = (1e-10, 1e-4)
+_KNEES = (1e3, 1.0, 0.2, 0.04)  # in typical sizes of g; the first leaves g all but unchanged
+_REVIEW_GROWTH = 1.4
+_TABLE_REACH, _TABLE_CELLS = 10.0, 2000
+
+
+@dataclass(frozen=True)
+class Form:
+    """The choices that maximum likelihood makes besides the length scales.
+
+    physical: the process takes the inputs in their own units, not as standard normals.
+    knee: the process models asinh(g / knee), which keeps g's sign and tames its large values.
+    """
+
+    kernel: Kernel = "matern52"
+    physical: bool = False
+    knee: float = _KNEES[0]
+    nugget: float = _NUGGETS[0]
+
+    def changes(self, choice: str) -> Iterator["Form"]:
+        if choice == "knee":
+            at = _KNEES.index(self.knee)
+            yield from (replace(self, knee=k) for k in _KNEES[max(at - 1, 0) : at + 2])
+        elif choice == "kernel":
+            yield from (replace(self, kernel=k) for k in ("matern52", "squared-exponential"))
+        elif choice == "nugget":
+            yield from (replace(self, nugget=nugget) for nugget in _NUGGETS)
+        else:
+            yield replace(self, physical=not self.physical)
+
+
+class Surrogate:
+    """Holds every call made so far: `values` of g at the standard normal `points`."""
+
+    def __init__(self, inputs: Inputs, points: Array, values: Array) -> None:
+        self.points, self.values = points, values
+        self._physical = _physical_coordinates(inputs)
+        self._form, self._reviewed_at, self._size = Form(), 0, 1.0
+        self._review()
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def learn(self, points: Array, values: Array) -> None:
+        self.points = np.concatenate([self.points, points])
+        self.values = np.concatenate([self.values, values])
+        if len(self) >= _REVIEW_GROWTH * self._reviewed_at:
+            self._review()
+        else:
+            self._process = self._fit(self._form, self._process)
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        """The mean and standard deviation of a function that has the sign of g."""
+        mean, sd = self._process.predict(self._coordinates(self._form, points))
+        return mean, np.sqrt(sd**2 + self.noise)
+
+    def covariance(self, points: Array) -> Array:
+        return self._process.covariance(self._coordinates(self._form, points))
+
+    @property
+    def noise(self) -> float:
+        """The variance that further calls cannot remove."""
+        return self._process.nugget * self._process.variance
+
+    def _review(self) -> None:
+        """Try changing each choice of the form in turn."""
+        sizes = np.abs(self.values[np.isfinite(self.values) & (self.values != 0)])
+        if len(sizes):
+            self._size = float(np.quantile(sizes, 0.75))
+        tried: dict[Form, tuple[float, GaussianProcess]] = {}
+        for choice in ["knee", "kernel", "nugget"] + ["physical"] * (self._physical is not None):
+            for form in self._form.changes(choice):
+                if form not in tried:
+                    process = self._fit(form, None)
+                    tried[form] = self._loss(form, process), process
+            self._form = min(tried, key=lambda form: tried[form][0])
+        self._process, self._reviewed_at = tried[self._form][1], len(self)
+
+    def _fit(self, form: Form, start: GaussianProcess | None) -> GaussianProcess:
+        if start is not None:  # cold searches are left to the reviews
+            start = replace(start, searched_at=len(self))
+        return gaussian_process.fit(
+            self._coordinates(form, self.points),
+            np.arcsinh(self._ratios(form)),
+            start=start,
+            kernel=form.kernel,
+            nugget=form.nugget,
+        )
+
+    def _loss(self, form: Form, process: GaussianProcess) -> float:
+        """Minus the log-likelihood of g itself, up to a constant that all forms share."""
+        scaled = (process.x - process.x[0]) / process.length_scales
+        factor = likelihood.factorise(form.kernel, scaled, process.nugget)[0]
+        stretch = form.knee * np.hypot(1, self._ratios(form))
+        return float(np.log(process.prior_sd * factor.diagonal() * stretch).sum())
+
+    def _ratios(self, form: Form) -> Array:
+        """g over the knee. An infinite g counts as the largest finite one."""
+        largest = np.abs(self.values[np.isfinite(self.values)]).max(initial=self._size)
+        largest = min(float(largest), 1e12 * self._size)
+        return self.values.clip(-largest, largest) / self._size / form.knee
+
+    def _coordinates(self, form: Form, points: Array) -> Array:
+        return self._physical(points) if form.physical and self._physical else points
+
+
+def _physical_coordinates(inputs: Inputs) -> Coordinates | None:
+    """The map to the inputs' units, from a table, since some quantile functions are slow.
+
+    None if it would change nothing, or is not one of each coordinate alone.
+    """
+    if not inputs.independent:
+        return None
+    grid = np.linspace(-_TABLE_REACH, _TABLE_REACH, _TABLE_CELLS + 1)
+    table = inputs.from_standard(np.tile(grid[:, None], inputs.dimension))
+    if not np.isfinite(table).all():
+        return None
+    table -= table[_TABLE_CELLS // 2]
+    steps, columns = np.diff(table, axis=0), np.arange(inputs.dimension)
+    if np.allclose(steps, steps[0], atol=0):
+        return None
+
+    def coordinates(points: Array) -> Array:
+        position = ((points - grid[0]) / (grid[1] - grid[0])).clip(0, _TABLE_CELLS - 1)
+        cell = position.astype(int)
+        return table[cell, columns] + (position - cell) * steps[cell, columns]
+
+    return coordinates
