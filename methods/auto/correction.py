@@ -10,15 +10,15 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special
 
 from pfbench import Array
 
-from ..intervals import LEVEL
+from ..intervals import normal_interval
 from .pool import Pool, resample
 
 _THINNEST_BAND = 0.05  # as a share of P_f
-_UNSEEN_DEPTH = 0.1
+_UNSEEN_DEPTH = 0.1  # past the band: where the wrong sign that was not seen is taken to be
+_SPARSE = 0.05  # the share of P_f that one draw stands for
 
 
 class Correction:
@@ -27,15 +27,14 @@ class Correction:
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
         band = float(np.clip(pool.doubt, _THINNEST_BAND, 1))
-
-        def attention(depth: Array | float) -> Array | float:
-            return 1 / ((depth + band) * (depth + 1 + band))
-
-        self._order = np.argsort(pool.margins)
-        self._chances = pool.weights * attention(pool.depths)
+        # Each tenfold of depth from the band to P_f gets as many draws, and deeper ones get fewer.
+        depths = np.append(pool.depths, band + _UNSEEN_DEPTH)
+        neglect = (depths + band) * (depths + band + 1)
+        self._chances = pool.weights / neglect[:-1]
         # What a wrong sign at each point would add to P_f, were it the only one drawn.
-        self._stakes = self._chances.sum() / np.asarray(attention(pool.depths))
-        self._unseen_stake = float(self._chances.sum() / attention(_UNSEEN_DEPTH + band))
+        stakes = self._chances.sum() * neglect
+        self._stakes, self._unseen_stake = stakes[:-1], float(stakes[-1])
+        self._order = np.argsort(pool.margins)
         self._values = np.full(len(pool.weights), np.nan)
         self._rows = np.empty(0, dtype=np.intp)
 
@@ -69,13 +68,22 @@ class Correction:
     @property
     def sd(self) -> float:
         """The standard error, with one more wrong sign than was seen: none seen proves little."""
-        squares = np.sum((self.errors * self._stakes[self._rows]) ** 2) + self._unseen_stake**2
+        seen = (self.errors * self._stakes[self._rows]) ** 2
+        squares = seen.sum() + seen.max(initial=self._unseen_stake**2)
         return math.sqrt(self._pool.variance + squares / len(self) ** 2)
 
     @property
     def cov(self) -> float:
         return self.sd / self.pf if self.pf > 0 else math.inf
 
+    @property
+    def unchecked(self) -> float:
+        """The failure that the surrogate thinks it may miss, where draws are too sparse to tell."""
+        pool = self._pool
+        sparse = self._stakes > _SPARSE * len(self) * pool.pf
+        return float(pool.doubts[sparse & ~pool.fails].sum())
+
     def interval(self) -> tuple[float, float]:
-        reach = float(special.ndtri((1 + LEVEL) / 2)) * self.sd
-        return max(self.pf - reach, 0.0), min(self.pf + reach, 1.0)
+        """A normal interval, with what is unchecked added to its upper end."""
+        lower, upper = normal_interval(self.pf, self.sd)
+        return lower, min(upper + self.unchecked, 1.0)

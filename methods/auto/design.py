@@ -1,5 +1,7 @@
 """Where to call g: at the start, to settle the surrogate's doubts, and to look for surprises."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import special
 from scipy.spatial.distance import cdist
@@ -9,19 +11,45 @@ from pfbench import Array
 from .pool import Pool, resample
 from .surrogate import Surrogate
 
-FARTHEST = 8.5  # P_f is about 1e-17 at this distance from the origin
-_FIRST_RADIUS = 3.5
+FARTHEST = 8.5  # a failure mode at this distance from the origin has a probability of 1e-17
+_FIRST_REACH = 3.5
 _NEGLIGIBLE = 0.01  # of P_f
 _CANDIDATES = 250
 
 
+@dataclass(frozen=True)
+class Scope:
+    """The part of standard normal space that is searched. No coordinate passes `reach`."""
+
+    reach: float
+    dimension: int
+
+    @classmethod
+    def of(cls, pool: Pool) -> "Scope":
+        """Wide enough that a failure mode beyond it is negligible."""
+        reach = min(float(-special.ndtri(_NEGLIGIBLE * pool.pf)), FARTHEST)
+        return cls(reach, pool.points.shape[1])
+
+    @property
+    def radius(self) -> float:
+        """More than `reach` in many dimensions, where few points head straight for a mode."""
+        return float(np.sqrt(self.reach**2 + 2 * (self.dimension - 1)))
+
+    def rim(self, rng: np.random.Generator) -> Array:
+        """Random points in the outer half of the volume."""
+        directions = rng.standard_normal((_CANDIDATES, self.dimension))
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        lengths = self.radius * rng.uniform(0.5 ** (1 / self.dimension), 1, (_CANDIDATES, 1))
+        return (lengths * directions).clip(-self.reach, self.reach)
+
+
 def first_points(count: int, dimension: int, rng: np.random.Generator) -> Array:
-    """The origin, then points spread over the bulk of the inputs and over a sphere round it."""
+    """The origin, then points spread over the bulk of the inputs and over a rim round it."""
     points = np.zeros((1, dimension))
     bulk = rng.standard_normal((_CANDIDATES, dimension))
-    shell = _sphere(_FIRST_RADIUS, dimension, rng)
-    points = np.concatenate([points, bulk[_spread(_cube(bulk), _cube(points), count // 2)]])
-    return np.concatenate([points, shell[_spread(shell, points, count - len(points))]])
+    points = np.concatenate([points, _most_typical(bulk, points, count // 2)])
+    rim = Scope(_FIRST_REACH, dimension).rim(rng)
+    return np.concatenate([points, _farthest(rim, points, count - len(points))])
 
 
 def doubtful_points(
@@ -29,7 +57,7 @@ def doubtful_points(
 ) -> Array:
     """Points that, one after another, remove most variance from a sample of the doubtful ones."""
     doubts = pool.doubts * (np.abs(pool.points).max(axis=1) <= FARTHEST)
-    if not doubts.any():
+    if count == 0 or not doubts.any():
         return pool.points[:0]
     rows, repeats = np.unique(resample(doubts, _CANDIDATES, rng), return_counts=True)
     covariance = surrogate.covariance(pool.points[rows])
@@ -47,49 +75,48 @@ def doubtful_points(
 def exploring_points(
     surrogate: Surrogate, pool: Pool, known: Array, count: int, rng: np.random.Generator
 ) -> Array:
-    """Points far from the `known` ones, where the surrogate sees no failure.
+    """Points in the gaps between the `known` ones, where the surrogate sees no failure.
 
-    They come in equal parts from the least certain of such places, from the bulk of the inputs,
-    and from a sphere so large that a failure mode beyond it is negligible.
+    They come in equal parts from the rim of the scope, the bulk of the inputs, and the places
+    whose safety is least certain.
     """
-    dimension = known.shape[1]
-    radius = min(-special.ndtri(_NEGLIGIBLE * pool.pf), FARTHEST)
     suspect = pool.weights * (~pool.fails & (pool.depths < 2))
     suspect *= np.abs(pool.points).max(axis=1) <= FARTHEST
     sources = [
-        (_sphere(radius, dimension, rng), np.asarray),
-        (rng.standard_normal((2 * _CANDIDATES, dimension)), _cube),
+        (Scope.of(pool).rim(rng), _farthest),
+        (rng.standard_normal((2 * _CANDIDATES, known.shape[1])), _most_typical),
     ]
     if suspect.any():
-        sources.append((pool.points[np.unique(resample(suspect, _CANDIDATES, rng))], np.asarray))
+        sources.append((pool.points[np.unique(resample(suspect, _CANDIDATES, rng))], _farthest))
+    turns = (rng.integers(len(sources)) + np.arange(count)) % len(sources)
     points = known[:0]
-    shares = np.bincount((rng.integers(6) + np.arange(count)) % len(sources), minlength=3)
-    for (candidates, view), share in zip(sources, shares, strict=False):
-        safe = surrogate.predict(candidates)[0] > 0
-        candidates = candidates[safe] if safe.sum() >= share else candidates
-        chosen = _spread(view(candidates), view(np.concatenate([known, points])), share)
-        points = np.concatenate([points, candidates[chosen]])
+    for turn, share in zip(*np.unique(turns, return_counts=True), strict=True):
+        candidates, choose = sources[turn]
+        safe = candidates[surrogate.mean(candidates) > 0]
+        taken = np.concatenate([known, points])
+        chosen = choose(safe if len(safe) >= share else candidates, taken, share)
+        points = np.concatenate([points, chosen])
     return points
 
 
-def _sphere(radius: float, dimension: int, rng: np.random.Generator) -> Array:
-    """Points at about `radius`; further in many dimensions, where few point straight at a mode."""
-    directions = rng.standard_normal((_CANDIDATES, dimension))
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    outer = np.sqrt(radius**2 + 2 * (dimension - 1))
-    lengths = outer * rng.uniform(0.5 ** (1 / dimension), 1, (_CANDIDATES, 1))
-    return (lengths * directions).clip(-radius, radius)
-
-
-def _cube(points: Array) -> Array:
-    """Coordinates in which equal volumes are equally probable."""
-    return special.ndtr(points)
-
-
-def _spread(candidates: Array, known: Array, count: int) -> list[int]:
-    """The rows of `count` candidates, each the farthest from the known points and earlier picks."""
+def _farthest(candidates: Array, known: Array, count: int) -> Array:
+    """`count` candidates, each the farthest from the known points and the earlier picks."""
     gaps, chosen = cdist(candidates, known).min(axis=1), []
     for _ in range(min(count, len(candidates))):
         chosen.append(int(gaps.argmax()))
         gaps = np.minimum(gaps, np.linalg.norm(candidates - candidates[chosen[-1]], axis=1))
-    return chosen
+    return candidates[chosen]
+
+
+def _most_typical(candidates: Array, known: Array, count: int) -> Array:
+    """`count` candidates, each the one that brings the design closest to all the others.
+
+    Distances are between quantiles. The farthest candidates would all be in the cube's corners.
+    """
+    quantiles = special.ndtr(candidates)
+    apart = cdist(quantiles, quantiles, "sqeuclidean")
+    gaps, chosen = cdist(quantiles, special.ndtr(known), "sqeuclidean").min(axis=1), []
+    for _ in range(min(count, len(candidates))):
+        chosen.append(int(np.minimum(apart, gaps).sum(axis=1).argmin()))
+        gaps = np.minimum(gaps, apart[chosen[-1]])
+    return candidates[chosen]

@@ -6,67 +6,91 @@ import numpy as np
 
 from pfbench import Array, Task
 
-from . import design, mixture, pool
+from . import design, hollows, mixture, pool
 from .surrogate import Surrogate
 
 _POOL_SIZE = 4000
-_FINAL_POOL_SIZES = 20_000, 120_000
-_FINAL_POOL_COV = 0.015
+_FINAL_POOL_SIZES = 30_000, 150_000
+_FINAL_POOL_COV = 0.012
+_HOLLOWS_AT_ONCE = 3
+_SURPRISE = 6  # standard deviations of the surrogate
 
 
 class Learner:
+    """`surrogate` has seen every call so far, and `pool` is a small sample of it."""
+
     def __init__(self, task: Task, most_calls: int) -> None:
         self._task, dimension = task, task.dimension
         count = min(10 + 3 * dimension, max(most_calls // 3, dimension + 2))
         points = design.first_points(count, dimension, task.rng)
         self.surrogate = Surrogate(task.inputs, points, task.g_standard(points))
-        self._quota = min(24 + 6 * dimension, most_calls // 3)
-        self._unexplored = self._quota
+        self._quota = min(exploration_quota(dimension), most_calls // 3)
+        self._exploring_left = self._hollows_left = self._quota
+        self.explored = 0
         self.pool = pool.draw(self.surrogate, mixture.centred(dimension), _POOL_SIZE, task.rng)
         self._survey()
 
     @property
-    def has_failed(self) -> bool:
-        """Whether both g and the surrogate have failed somewhere."""
-        return bool((self.surrogate.values <= 0).any()) and self.pool.pf > 0
+    def has_seen_failure(self) -> bool:
+        return bool((self.surrogate.values <= 0).any())
 
     def improve(self, doubt: float, most_calls: int) -> None:
         """Learn until the pool's doubt is down to `doubt`, or the run has made `most_calls`."""
-        task, settled = self._task, 0
+        task, was_sure = self._task, False
         while task.calls < most_calls:
-            sure = self.has_failed and self.pool.doubt <= doubt
-            settled = settled + 1 if sure else 0
-            if settled >= 2 and self._unexplored <= 0:
+            sure = self.has_seen_failure and self.pool.doubt <= doubt
+            bottoms = self._descent.hollows[: min(_HOLLOWS_AT_ONCE, self._hollows_left)]
+            if sure and was_sure and self._exploring_left <= 0 and not len(bottoms):
                 return
-            count = min(max(4, len(self.surrogate) // 7), most_calls - task.calls)
-            exploring = count // 4
-            if sure and self._unexplored > 0:
-                count = min(max(count, self._quota // 3), most_calls - task.calls)
-                exploring = count - 1
-            points = design.doubtful_points(self.surrogate, self.pool, count - exploring, task.rng)
-            known = np.concatenate([self.surrogate.points, points])
-            exploring = count - len(points)
-            far = design.exploring_points(self.surrogate, self.pool, known, exploring, task.rng)
-            points = np.concatenate([points, far])
-            self._unexplored -= len(far)
+            was_sure = sure
+            points = self._batch(bottoms, sure, most_calls - task.calls)
             self.learn(points, task.g_standard(points))
 
     def learn(self, points: Array, values: Array) -> None:
         mean, sd = self.surrogate.predict(points)
-        if ((values <= 0) & (mean > 3 * pool.CAUTION * sd)).any():
+        if ((values <= 0) & (mean > _SURPRISE * sd)).any():
             # One region that nothing foretold suggests others.
-            self._unexplored = max(self._unexplored, self._quota // 2)
+            self._exploring_left = max(self._exploring_left, self._quota // 3)
         self.surrogate.learn(points, values)
         self._survey()
 
     def final_pool(self) -> pool.Pool:
         """A pool large enough that its own sampling error hardly counts."""
-        density = pool.adapt(self.surrogate, self.pool, self._task.rng)
         cov = math.sqrt(self.pool.variance) / self.pool.pf
         size = np.clip(_POOL_SIZE * (cov / _FINAL_POOL_COV) ** 2, *_FINAL_POOL_SIZES)
-        return pool.draw(self.surrogate, density, int(size), self._task.rng)
+        return pool.draw(self.surrogate, self._density(), int(size), self._task.rng)
+
+    def _batch(self, bottoms: Array, sure: bool, most: int) -> Array:
+        """Mostly doubtful points until the surrogate is sure, and then mostly exploring ones."""
+        surrogate, rng = self.surrogate, self._task.rng
+        bottoms = bottoms[: most // 2]
+        if sure:
+            size = 1 + int(np.clip(self._exploring_left, 0, self._quota // 3 + 1))
+        else:
+            size = max(4, len(surrogate) // 7)
+        size = min(size, most - len(bottoms))
+        doubtful = design.doubtful_points(
+            surrogate, self.pool, 1 if sure else size - size // 4, rng
+        )
+        known = np.concatenate([surrogate.points, bottoms, doubtful])
+        far = design.exploring_points(surrogate, self.pool, known, size - len(doubtful), rng)
+        self._hollows_left -= len(bottoms)
+        self._exploring_left -= len(far)
+        self.explored += len(far)
+        return np.concatenate([bottoms, doubtful, far])
 
     def _survey(self) -> None:
-        density = pool.adapt(self.surrogate, self.pool, self._task.rng)
-        self.pool = pool.draw(self.surrogate, density, _POOL_SIZE, self._task.rng)
+        rng = self._task.rng
+        self._descent = hollows.descend(self.surrogate, design.Scope.of(self.pool), rng)
+        self.pool = pool.draw(self.surrogate, self._density(), _POOL_SIZE, rng)
         self._task.record(self.pool.pf, doubt=self.pool.doubt if self.pool.pf > 0 else None)
+
+    def _density(self) -> mixture.Mixture:
+        seen = self.surrogate.points[self.surrogate.values <= 0]
+        failures = np.concatenate([seen, self._descent.failures])
+        return pool.adapt(self.surrogate, self.pool, failures, self._task.rng)
+
+
+def exploration_quota(dimension: int) -> int:
+    """The calls that go to looking for further failure regions, when the budget allows."""
+    return 24 + 6 * dimension

@@ -9,24 +9,22 @@ from ..subset import method as subset
 from ..subset import simulate
 from ..surrogates.gaussian_process import prepare
 from .correction import Correction
-from .learning import Learner
+from .learning import Learner, exploration_quota
 
 SOURCE = (
-    "This project's own design. It draws on active-learning Kriging, subset simulation and "
-    "importance sampling"
+    "This project's own design, from active-learning Kriging, importance sampling and subset "
+    "simulation"
 )
 
 MOST_KRIGING_INPUTS = 10
-SUBSET_CALLS = 20_000
-TARGET_COV = 0.04
-LOOSEST_COV = 0.1  # of a corrected surrogate that counts as converged
-LOOSEST_SUBSET_COV = 0.35
+SUBSET_CALLS = 20_000  # when there is no budget
 
 _DOUBT = 0.06
 _LARGEST_DESIGN = 400
-_CHECK_CALLS = 50
-_FEWEST_CHECK_CALLS = 10
-_MOST_CHECK_CALLS = 3000
+_FEWEST_CHECK_CALLS, _CHECK_CALLS, _MOST_CHECK_CALLS = 10, 50, 3000
+_TARGET_COV, _REFINED_COV = 0.04, 0.03
+# The widest intervals, as upper / lower, that count as converged.
+_WIDEST_CORRECTED, _WIDEST_SUBSET = 2.0, 5.0
 
 
 @pfbench.method("auto", needs=["deterministic"], source=SOURCE, prepare=prepare)
@@ -40,47 +38,50 @@ def auto(task: pfbench.Task) -> pfbench.Estimate:
     if task.dimension > MOST_KRIGING_INPUTS:
         return _by_subset(task, f"there are more than {MOST_KRIGING_INPUTS} inputs")
     fewest = task.dimension + 2 + _FEWEST_CHECK_CALLS
-    if task.budget is not None and task.budget < fewest:
-        raise pfbench.BudgetExhausted(f"auto needs at least {fewest} calls on this problem")
+    if _left(task) < fewest:
+        raise pfbench.BudgetExhausted(f"the budget is {task.budget} calls, but auto needs {fewest}")
 
-    correction = _by_kriging(task)
-    if correction is not None and correction.cov <= LOOSEST_COV:
-        return _estimate(correction)
-    cause = "Kriging found no failure" if correction is None else "the surrogate proved unreliable"
-    if _left(task) >= _MOST_CHECK_CALLS or (correction is None and _left(task) > 0):
-        return _by_subset(task, cause)
-    if correction is None:
-        return pfbench.Estimate(None, converged=False, message=f"{cause} within the budget")
-    return replace(_estimate(correction), converged=False, message=f"{cause} within the budget")
+    corrected = _by_kriging(task)
+    if corrected is None:
+        return _by_subset(task, "Kriging found no failure")
+    if corrected.converged or _left(task) < _MOST_CHECK_CALLS:
+        return corrected
+    estimate = _by_subset(task, corrected.message)
+    # A surrogate may miss failure, but what its check has confirmed is there.
+    if (estimate.upper or 0) < (corrected.lower or 0):
+        message = f"{corrected.message}, and subset simulation finds less failure than it does"
+        return replace(corrected, message=message)
+    return estimate
 
 
-def _by_kriging(task: pfbench.Task) -> Correction | None:
+def _by_kriging(task: pfbench.Task) -> pfbench.Estimate | None:
     """Learn and check in turns. None if no failure is found."""
     check_calls = min(_CHECK_CALLS, max(_FEWEST_CHECK_CALLS, _left(task) // 4))
     most_calls = min(_LARGEST_DESIGN, _left(task) - check_calls)
-    learner = Learner(task, most_calls)
-    learner.improve(_DOUBT, min(most_calls, 100 + 20 * task.dimension))
-    doubt = _DOUBT
-    while (learner.surrogate.values <= 0).any():
+    learner, doubt = Learner(task, most_calls), _DOUBT
+    learner.improve(doubt, min(most_calls, 100 + 20 * task.dimension))
+    if not learner.has_seen_failure:
+        return None
+    while True:
         learner.improve(doubt, most_calls)
-        if not learner.has_failed:
-            break
+        if learner.pool.pf == 0:
+            return None
         correction = Correction(learner.final_pool())
-        _extend(task, correction, check_calls)
-        if correction.cov <= TARGET_COV:
-            return correction
-        if task.calls >= most_calls:
+        _extend(task, correction, min(check_calls, _left(task)))
+        if len(learner.surrogate) + len(correction) >= most_calls:
             _refine(task, correction)
-            return correction
-        # These calls become data, so the next check needs fresh ones.
+            return _estimate(task, learner, correction)
+        if correction.cov <= _TARGET_COV:
+            return _estimate(task, learner, correction)
+        # These calls become data, so the next check needs fresh ones. It is larger, so that a
+        # poor surrogate does not pass by luck at one of many tries.
         learner.learn(correction.points, correction.values)
-        doubt /= 1.5
-    return None
+        doubt, check_calls = doubt / 1.5, 2 * check_calls
 
 
 def _refine(task: pfbench.Task, correction: Correction) -> None:
     """The surrogate is as good as it will get, so the precision must come from real calls."""
-    while correction.cov > TARGET_COV:
+    while correction.cov > _REFINED_COV or len(correction) < 4 * _CHECK_CALLS:
         count = min(len(correction), _MOST_CHECK_CALLS - len(correction), _left(task))
         if count <= 0:
             return
@@ -92,13 +93,23 @@ def _extend(task: pfbench.Task, correction: Correction, count: int) -> None:
     task.record(correction.pf, *correction.interval(), LEVEL)
 
 
-def _estimate(correction: Correction) -> pfbench.Estimate:
+def _estimate(task: pfbench.Task, learner: Learner, correction: Correction) -> pfbench.Estimate:
+    lower, upper = correction.interval()
+    fault = ""
+    if not upper < _WIDEST_CORRECTED * lower:
+        fault = "the corrected surrogate is too uncertain"
+    elif 3 * learner.explored < exploration_quota(task.dimension):
+        fault = "the budget left too few calls to look for other failure regions"
     return pfbench.Estimate(
         correction.pf,
-        *correction.interval(),
+        lower,
+        upper,
         LEVEL,
+        converged=not fault,
         cov=correction.cov if correction.pf > 0 else None,
+        message=fault,
         diagnostics={
+            "design_calls": len(learner.surrogate),
             "check_calls": len(correction.values),
             "wrong_signs": int((correction.errors != 0).sum()),
         },
@@ -115,12 +126,12 @@ def _by_subset(task: pfbench.Task, cause: str) -> pfbench.Estimate:
     )
     subset.record(task, simulation)
     estimate = subset.estimate(simulation)
-    message = f"subset simulation, because {cause}"
-    if not estimate.converged:
-        return replace(estimate, message=f"{message}; {estimate.message}")
-    if estimate.cov is None or estimate.cov > LOOSEST_SUBSET_COV:
-        return replace(estimate, converged=False, message=f"{message}; its error is too large")
-    return replace(estimate, message=message)
+    lower, upper = simulation.interval()
+    fault = estimate.message
+    if estimate.converged and not upper < _WIDEST_SUBSET * lower:
+        fault = "its interval is too wide"
+    message = f"subset simulation, because {cause}" + (f"; {fault}" if fault else "")
+    return replace(estimate, converged=estimate.converged and not fault, message=message)
 
 
 def _left(task: pfbench.Task) -> int:

@@ -11,6 +11,7 @@ _MOST_CLUSTERS = 10
 _WIDENING = 1.5  # of a cluster's covariance
 _SCALES = (1.0, 1.5, 2.2, 3.2)
 _FITTED_SHARE, _UNIT_SHARE, _CENTRED_SHARE = 0.45, 0.25, 0.3
+_SPOT_SHARE, _SPOT_SCALES = 0.12, (0.3, 0.05)
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,19 @@ def around(points: Array, rng: np.random.Generator) -> Mixture:
         ),
         np.concatenate([centres, centres, wide.centres]),
         np.array([*fitted, *[np.eye(dimension)] * len(clusters), *wide.factors]),
+    )
+
+
+def with_spots(density: Mixture, spots: Array) -> Mixture:
+    """`density` with narrow normals added at `spots`, round which lie regions of unknown size."""
+    if not len(spots):
+        return density
+    scales = np.tile(_SPOT_SCALES, len(spots))
+    shares = np.full(len(scales), _SPOT_SHARE / len(scales))
+    return Mixture(
+        np.concatenate([(1 - _SPOT_SHARE) * density.shares, shares]),
+        np.concatenate([density.centres, spots.repeat(len(_SPOT_SCALES), axis=0)]),
+        np.concatenate([density.factors, np.multiply.outer(scales, np.eye(spots.shape[1]))]),
     )
 
 

@@ -19,6 +19,8 @@ CAUTION = 2.0  # Kriging's standard deviation is often too small, so it is multi
 _SEEDS = 600
 _FEWEST_EFFECTIVE = 20
 _LEVEL_SIZE = 400
+_NEGLECT = 20  # times the weight that a failing point would ideally have
+_MOST_SPOTS = 6
 
 
 @dataclass(frozen=True)
@@ -83,10 +85,13 @@ def draw(
     return Pool.of(surrogate, points, density.likelihood_ratio(points) / size)
 
 
-def adapt(surrogate: Surrogate, earlier: Pool, rng: np.random.Generator) -> mixture.Mixture:
+def adapt(
+    surrogate: Surrogate, earlier: Pool, failures: Array, rng: np.random.Generator
+) -> mixture.Mixture:
     """A density for where the surrogate may fail, from an earlier pool's points.
 
     If too few of those are in the right place, subset simulation on the surrogate finds more.
+    Any of the points `failures` that the density would neglect gets a part of it too.
     """
     chances = special.ndtr(-Pool.of(surrogate, earlier.points, earlier.weights).margins)
     # Flattened weights keep regions that matter little now, and may come to matter more.
@@ -94,7 +99,9 @@ def adapt(surrogate: Surrogate, earlier: Pool, rng: np.random.Generator) -> mixt
     seeds = earlier.points[resample(wanted, _SEEDS, rng)] if wanted.any() else earlier.points[:0]
     if not wanted.sum() ** 2 > _FEWEST_EFFECTIVE * (wanted @ wanted):
         seeds = np.concatenate([seeds[::2], _plausible_failures(surrogate, rng)])
-    return mixture.around(seeds, rng)
+    density = mixture.around(seeds, rng)
+    neglected = failures[density.likelihood_ratio(failures) > _NEGLECT * earlier.pf]
+    return mixture.with_spots(density, rng.permutation(neglected)[:_MOST_SPOTS])
 
 
 def resample(weights: Array, size: int, rng: np.random.Generator) -> Indices:

@@ -14,6 +14,7 @@ Coordinates = Callable[[Array], Array]
 
 _NUGGETS = (1e-10, 1e-4)
 _KNEES = (1e3, 1.0, 0.2, 0.04)  # in typical sizes of g; the first leaves g all but unchanged
+_ZERO_DEPTH = 0.05
 _REVIEW_GROWTH = 1.4
 _TABLE_REACH, _TABLE_CELLS = 10.0, 2000
 
@@ -68,6 +69,9 @@ class Surrogate:
         mean, sd = self._process.predict(self._coordinates(self._form, points))
         return mean, np.sqrt(sd**2 + self.noise)
 
+    def mean(self, points: Array) -> Array:
+        return self._process.mean(self._coordinates(self._form, points))
+
     def covariance(self, points: Array) -> Array:
         return self._process.covariance(self._coordinates(self._form, points))
 
@@ -112,7 +116,11 @@ class Surrogate:
         """g over the knee. An infinite g counts as the largest finite one."""
         largest = np.abs(self.values[np.isfinite(self.values)]).max(initial=self._size)
         largest = min(float(largest), 1e12 * self._size)
-        return self.values.clip(-largest, largest) / self._size / form.knee
+        ratios = self.values.clip(-largest, largest) / self._size
+        # A g that stops at 0 would leave the sign of its whole failure region in doubt.
+        if not (ratios < 0).any():
+            ratios[ratios == 0] = -_ZERO_DEPTH
+        return ratios / form.knee
 
     def _coordinates(self, form: Form, points: Array) -> Array:
         return self._physical(points) if form.physical and self._physical else points
