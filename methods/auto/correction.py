@@ -78,10 +78,15 @@ class Correction:
 
     @property
     def unchecked(self) -> float:
-        """The failure that the surrogate thinks it may miss, where draws are too sparse to tell."""
-        pool = self._pool
+        """The failure that the surrogate thinks it may miss, where draws are too sparse to tell.
+
+        Its doubts are scaled down if the draws had fewer wrong signs than it expected.
+        """
+        pool, rows = self._pool, self._rows
+        expected = np.sum(pool.doubts[rows] / pool.weights[rows])
+        borne_out = min((np.count_nonzero(self.errors) + 1) / (expected + 1), 1)
         sparse = self._stakes > _SPARSE * len(self) * pool.pf
-        return float(pool.doubts[sparse & ~pool.fails].sum())
+        return float(borne_out * pool.doubts[sparse & ~pool.fails].sum())
 
     def interval(self) -> tuple[float, float]:
         """A normal interval, with what is unchecked added to its upper end."""

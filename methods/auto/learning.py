@@ -24,15 +24,20 @@ class Learner:
         count = min(10 + 3 * dimension, max(most_calls // 3, dimension + 2))
         points = design.first_points(count, dimension, task.rng)
         self.surrogate = Surrogate(task.inputs, points, task.g_standard(points))
-        self._quota = min(exploration_quota(dimension), most_calls // 3)
+        full_quota = 24 + 6 * dimension  # calls that look for further failure regions
+        self._quota = min(full_quota, max(most_calls // 3, full_quota // 2))
         self._exploring_left = self._hollows_left = self._quota
-        self.explored = 0
+        self._explored, self._least_explored = 0, full_quota // 2
         self.pool = pool.draw(self.surrogate, mixture.centred(dimension), _POOL_SIZE, task.rng)
         self._survey()
 
     @property
     def has_seen_failure(self) -> bool:
         return bool((self.surrogate.values <= 0).any())
+
+    @property
+    def has_explored(self) -> bool:
+        return self._explored >= self._least_explored
 
     def improve(self, doubt: float, most_calls: int) -> None:
         """Learn until the pool's doubt is down to `doubt`, or the run has made `most_calls`."""
@@ -69,14 +74,15 @@ class Learner:
         else:
             size = max(4, len(surrogate) // 7)
         size = min(size, most - len(bottoms))
-        doubtful = design.doubtful_points(
-            surrogate, self.pool, 1 if sure else size - size // 4, rng
-        )
+        # A short budget must still leave room for the least exploring that can be trusted.
+        owed = math.ceil(size * min((self._least_explored - self._explored) / most, 0.5))
+        count = 1 if sure else size - max(size // 4, owed)
+        doubtful = design.doubtful_points(surrogate, self.pool, count, rng)
         known = np.concatenate([surrogate.points, bottoms, doubtful])
         far = design.exploring_points(surrogate, self.pool, known, size - len(doubtful), rng)
         self._hollows_left -= len(bottoms)
         self._exploring_left -= len(far)
-        self.explored += len(far)
+        self._explored += len(far)
         return np.concatenate([bottoms, doubtful, far])
 
     def _survey(self) -> None:
@@ -89,8 +95,3 @@ class Learner:
         seen = self.surrogate.points[self.surrogate.values <= 0]
         failures = np.concatenate([seen, self._descent.failures])
         return pool.adapt(self.surrogate, self.pool, failures, self._task.rng)
-
-
-def exploration_quota(dimension: int) -> int:
-    """The calls that go to looking for further failure regions, when the budget allows."""
-    return 24 + 6 * dimension

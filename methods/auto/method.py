@@ -1,5 +1,6 @@
 """The `auto` method: which stage follows which, and when it says that it does not know."""
 
+import math
 from dataclasses import replace
 
 import pfbench
@@ -9,7 +10,7 @@ from ..subset import method as subset
 from ..subset import simulate
 from ..surrogates.gaussian_process import prepare
 from .correction import Correction
-from .learning import Learner, exploration_quota
+from .learning import Learner
 
 SOURCE = (
     "This project's own design, from active-learning Kriging, importance sampling and subset "
@@ -23,6 +24,7 @@ _DOUBT = 0.06
 _LARGEST_DESIGN = 400
 _FEWEST_CHECK_CALLS, _CHECK_CALLS, _MOST_CHECK_CALLS = 10, 50, 3000
 _TARGET_COV, _REFINED_COV = 0.04, 0.03
+_MOST_UNCHECKED = 0.5  # of P_f
 # The widest intervals, as upper / lower, that count as converged.
 _WIDEST_CORRECTED, _WIDEST_SUBSET = 2.0, 5.0
 
@@ -46,12 +48,7 @@ def auto(task: pfbench.Task) -> pfbench.Estimate:
         return _by_subset(task, "Kriging found no failure")
     if corrected.converged or _left(task) < _MOST_CHECK_CALLS:
         return corrected
-    estimate = _by_subset(task, corrected.message)
-    # A surrogate may miss failure, but what its check has confirmed is there.
-    if (estimate.upper or 0) < (corrected.lower or 0):
-        message = f"{corrected.message}, and subset simulation finds less failure than it does"
-        return replace(corrected, message=message)
-    return estimate
+    return _reconciled(corrected, _by_subset(task, corrected.message))
 
 
 def _by_kriging(task: pfbench.Task) -> pfbench.Estimate | None:
@@ -70,9 +67,9 @@ def _by_kriging(task: pfbench.Task) -> pfbench.Estimate | None:
         _extend(task, correction, min(check_calls, _left(task)))
         if len(learner.surrogate) + len(correction) >= most_calls:
             _refine(task, correction)
-            return _estimate(task, learner, correction)
+            return _estimate(learner, correction)
         if correction.cov <= _TARGET_COV:
-            return _estimate(task, learner, correction)
+            return _estimate(learner, correction)
         # These calls become data, so the next check needs fresh ones. It is larger, so that a
         # poor surrogate does not pass by luck at one of many tries.
         learner.learn(correction.points, correction.values)
@@ -81,7 +78,11 @@ def _by_kriging(task: pfbench.Task) -> pfbench.Estimate | None:
 
 def _refine(task: pfbench.Task, correction: Correction) -> None:
     """The surrogate is as good as it will get, so the precision must come from real calls."""
-    while correction.cov > _REFINED_COV or len(correction) < 4 * _CHECK_CALLS:
+    while (
+        len(correction) < 4 * _CHECK_CALLS
+        or correction.cov > _REFINED_COV
+        or correction.unchecked > _MOST_UNCHECKED * correction.pf
+    ):
         count = min(len(correction), _MOST_CHECK_CALLS - len(correction), _left(task))
         if count <= 0:
             return
@@ -93,12 +94,12 @@ def _extend(task: pfbench.Task, correction: Correction, count: int) -> None:
     task.record(correction.pf, *correction.interval(), LEVEL)
 
 
-def _estimate(task: pfbench.Task, learner: Learner, correction: Correction) -> pfbench.Estimate:
+def _estimate(learner: Learner, correction: Correction) -> pfbench.Estimate:
     lower, upper = correction.interval()
     fault = ""
     if not upper < _WIDEST_CORRECTED * lower:
         fault = "the corrected surrogate is too uncertain"
-    elif 3 * learner.explored < exploration_quota(task.dimension):
+    elif not learner.has_explored:
         fault = "the budget left too few calls to look for other failure regions"
     return pfbench.Estimate(
         correction.pf,
@@ -132,6 +133,22 @@ def _by_subset(task: pfbench.Task, cause: str) -> pfbench.Estimate:
         fault = "its interval is too wide"
     message = f"subset simulation, because {cause}" + (f"; {fault}" if fault else "")
     return replace(estimate, converged=estimate.converged and not fault, message=message)
+
+
+def _reconciled(corrected: pfbench.Estimate, sampled: pfbench.Estimate) -> pfbench.Estimate:
+    """One answer from a surrogate that may have missed failure, and from subset simulation."""
+    lower, upper, pf = corrected.lower or 0, sampled.upper or 1, corrected.pf or 0
+    if upper < lower:  # what the check has confirmed is there
+        message = f"{corrected.message}, and subset simulation finds less failure than it does"
+        return replace(corrected, message=message)
+    agree = (sampled.lower or 0) <= pf <= upper
+    if not agree or (corrected.cov or math.inf) >= (sampled.cov or math.inf):
+        return sampled
+    upper = min(upper, corrected.upper or 1)
+    message = f"{corrected.message} alone, but subset simulation agrees with it"
+    return replace(
+        corrected, upper=upper, converged=upper < _WIDEST_SUBSET * lower, message=message
+    )
 
 
 def _left(task: pfbench.Task) -> int:

@@ -47,6 +47,8 @@ class Form:
 class Surrogate:
     """Holds every call made so far: `values` of g at the standard normal `points`."""
 
+    _process: GaussianProcess
+
     def __init__(self, inputs: Inputs, points: Array, values: Array) -> None:
         self.points, self.values = points, values
         self._physical = _physical_coordinates(inputs)

@@ -83,7 +83,7 @@ def test_nan_is_an_error():
 
 
 @pytest.mark.parametrize(
-    ("budget", "status"), [(3, "budget"), (14, "not-converged"), (60, "ok"), (100, "ok")]
+    ("budget", "status"), [(3, "budget"), (14, "not-converged"), (80, "ok"), (100, "ok")]
 )
 def test_fits_itself_to_a_budget(budget, status):
     run = pfbench.run("rp22", "auto", budget=budget)
