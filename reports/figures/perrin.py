@@ -1,0 +1,106 @@
+"""Perrin's plots: the estimate and the bound against added points, and where those points lie."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pfbench import Array, Problem, ProblemView, Run
+
+_LOWEST_SHOWN = 0.02  # times the reference
+
+
+def figures(view: ProblemView) -> Iterator[tuple[str, Figure]]:
+    series = [[run for run in runs if "upper" in run.history] for runs in view.runs.values()]
+    series = [runs for runs in series if runs]
+    if series and view.problem.reference:
+        yield _convergence(view, series, view.problem.reference)
+    shown = [run for runs in series for run in runs if "added" in run.attachments]
+    if shown:
+        yield _designs(view, shown)
+
+
+def _convergence(
+    view: ProblemView, series: Sequence[Sequence[Run]], reference: float
+) -> tuple[str, Figure]:
+    figure = Figure(figsize=(7, 4.6), layout="constrained")
+    grid = figure.subplots(2, len(series), sharex=True, sharey="row", squeeze=False)
+    shares = []
+    for column, runs in zip(grid.T, series, strict=True):
+        method = runs[0].method
+        for axes, name in zip(column, ("pf", "upper"), strict=True):
+            added, ratios = _curves(runs, name, reference)
+            clipped = np.maximum(ratios, _LOWEST_SHOWN)
+            axes.plot(added, clipped.T, color=view.colour(method), alpha=0.3, linewidth=0.7)
+            axes.plot(added, np.nanmedian(clipped, axis=0), color=view.colour(method), linewidth=2)
+            axes.axhline(1, color="black", linewidth=0.8)
+            axes.set_yscale("log")
+        bounds = ratios[~np.isnan(ratios)]
+        shares.append(f"{np.sum(bounds < 1)} of {len(bounds)} for {method}")
+        column[0].set_title(method, fontsize="medium")
+        column[1].set_xlabel("added points")
+    grid[0, 0].set_ylabel("mean estimate / $P_f$")
+    grid[1, 0].set_ylabel("bound / $P_f$")
+    caption = (
+        "The mean estimate and the bound over the reference, for each repetition and their median. "
+        f"Ratios under {_LOWEST_SHOWN} are drawn at it. The last bound has more walks than the "
+        f"others, and so is tighter. Bounds below the reference: {', '.join(shares)}."
+    )
+    return caption, figure
+
+
+def _curves(runs: Sequence[Run], name: str, reference: float) -> tuple[Array, Array]:
+    """The added points at which `name` was recorded, and a row of its ratios for each run."""
+    recorded = [
+        {
+            calls: value / reference
+            for calls, value in zip(run.history["calls"], run.history[name], strict=True)
+            if calls is not None and value is not None
+        }
+        for run in runs
+    ]
+    calls = sorted(set().union(*recorded))
+    ratios = np.array([[values.get(count, np.nan) for count in calls] for values in recorded])
+    return np.array(calls) - calls[0], ratios
+
+
+def _designs(view: ProblemView, runs: Sequence[Run]) -> tuple[str, Figure]:
+    on_line = view.problem.dimension == 1
+    figure = Figure(figsize=(7, 2.9), layout="constrained")
+    row = figure.subplots(1, len(runs), sharex=True, sharey=True, squeeze=False)[0]
+    for axes, run in zip(row, runs, strict=True):
+        (_draw_line if on_line else _draw_plane)(axes, view.problem, run)
+        styles = {
+            "initial": {"marker": "x", "color": "0.3", "linewidths": 0.9},
+            "added": {"color": view.colour(run.method), "edgecolors": "white", "linewidths": 0.3},
+        }
+        for name, style in styles.items():
+            x = np.reshape(run.attachments[name], (-1, view.problem.dimension))
+            heights = view.problem.limit_state(x) if on_line else x[:, 1]
+            axes.scatter(x[:, 0], heights, s=22 if on_line else 13, zorder=3, **style)
+        axes.set_title(run.method, fontsize="medium")
+        axes.set_xlabel(view.problem.inputs.names[0])
+    row[0].set_ylabel("g" if on_line else view.problem.inputs.names[1])
+    backdrop = (
+        "The line is g, and the band the Gaussian process's last 95% interval."
+        if on_line
+        else "Grey lines are contours of g, and black ones enclose the failure regions."
+    )
+    caption = "The initial design (crosses) and the added points (dots) of the first repetition."
+    return f"{caption} {backdrop}", figure
+
+
+def _draw_line(axes: Axes, problem: Problem, run: Run) -> None:
+    x, mean, sd = np.array(run.attachments["posterior"])
+    axes.fill_between(x, mean - 1.96 * sd, mean + 1.96 * sd, color="0.85", linewidth=0)
+    axes.plot(x, problem.limit_state(x[:, None]), color="black", linewidth=1)
+    axes.axhline(0, color="black", linewidth=0.6, linestyle="--")
+
+
+def _draw_plane(axes: Axes, problem: Problem, run: Run) -> None:
+    sides = [np.linspace(*m.ppf([1e-4, 1 - 1e-4]), 160) for m in problem.inputs.marginals]
+    mesh = np.meshgrid(*sides)
+    g = np.reshape(problem.limit_state(np.reshape(mesh, (2, -1)).T), mesh[0].shape)
+    axes.contour(*mesh, g, np.quantile(g, [0.03, 0.1, 0.3, 0.6]), colors="0.8", linewidths=0.6)
+    axes.contour(*mesh, g, [0], colors="black", linewidths=0.8, zorder=4)
