@@ -1,6 +1,6 @@
 """Algorithm 1: an upper bound on P_f from walks on the paths of a Gaussian process."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -63,4 +63,4 @@ def upper_bound(
         wanted = LARGEST_COV if cut_off else target_cov
         if cov <= wanted:
             return Bound(upper, settings.walks, cov, cut_off, path_mean)
-        settings = settings.with_walks(int(_SPARE_WALKS * walks_needed(upper, wanted)) + 1)
+        settings = replace(settings, walks=int(_SPARE_WALKS * walks_needed(upper, wanted)) + 1)

@@ -1,7 +1,7 @@
 """Where to call g next: the pointwise, SUR and ranking criteria."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,8 @@ from .walks import Indices, WalkSettings, descend
 CANDIDATES = 400
 INTEGRATION_POINTS = 400
 PAIRS = 1000
-_RANKING_PATHS, _RANKING_WALKS = 10, 25
+# The ranking criterion needs only a rough sample of states, not their exact number.
+_RANKING_PATHS, _RANKING_WALKS, _RANKING_STEPS = 10, 25, 8
 _MOVES_WITHOUT_FAILURE = 3
 _SURELY_RANKED = 6.0  # standard deviations
 
@@ -84,7 +85,7 @@ def ranking(now: Situation) -> Array:
     if len(plateaus(now.process.y)) and len(now.process.y) % 2:
         return sur(now)
     paths = standard_paths(now.process, now.inputs, _RANKING_PATHS, now.rng)
-    settings = now.settings.with_walks(_RANKING_WALKS)
+    settings = replace(now.settings, walks=_RANKING_WALKS, markov_steps=_RANKING_STEPS)
     dimension = now.inputs.dimension
     walked = descend(paths, _RANKING_PATHS, dimension, now.rng, settings, keep_states=True)
     # On a path that never fails, the walks pile up at its minimum, and would draw every call there.

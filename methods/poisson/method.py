@@ -66,7 +66,7 @@ def _register(name: str, criterion: criteria.Criterion, summary: str) -> None:
         interim_cov: float = 0.3,
         bound_every: int = 20,
         max_moves: int = 30,
-        markov_steps: int = 12,
+        markov_steps: int = 20,
         kernel: Kernel = "matern52",
     ) -> pfbench.Estimate:
         order = order_statistic(alpha, beta, paths)

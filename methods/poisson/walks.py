@@ -5,7 +5,7 @@ where it stands. Its number of states above zero has the Poisson law of mean −
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,10 +29,7 @@ class WalkSettings:
 
     walks: int = 100
     max_moves: int = 30
-    markov_steps: int = 12
-
-    def with_walks(self, walks: int) -> "WalkSettings":
-        return replace(self, walks=walks)
+    markov_steps: int = 20
 
 
 @dataclass(frozen=True)
