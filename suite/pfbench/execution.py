@@ -17,7 +17,7 @@ from .errors import UsageError
 from .manifest import make_manifest
 from .outcome import Cell, Run
 from .plan import Plan
-from .provenance import code_hash, environment
+from .provenance import code_hash, environment, installation_hash
 from .sources import source_files
 from .store import Damaged, Record, Store
 
@@ -76,8 +76,9 @@ def execute(
 
         jobs = [_job(cell, limit) for cell, limit in missing]
         if resources.scheduler is not None:  # another machine may have other code
+            installed = functools.cache(lambda p, m: installation_hash(problems[p], methods[m]))
             for job, (cell, _) in zip(jobs, missing, strict=True):
-                job["code"] = code(cell.problem, cell.method)
+                job["code"] = installed(cell.problem, cell.method)
         engine(jobs, deliver)
     return runs, len(missing)
 

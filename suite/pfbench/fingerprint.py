@@ -11,7 +11,7 @@ import inspect
 import linecache
 from collections.abc import Iterator, Mapping
 from pathlib import PurePath
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -19,17 +19,18 @@ import numpy as np
 from .distributions import is_openturns, scipy_parameters
 from .sources import is_library
 
+_DEEPEST = 200  # a long chain of objects must not exhaust the stack
 _WITHOUT_EFFECT = {"annotation", "returns", "type_comment", "kind", "ctx"}
 
 
 def digest(value: object) -> str:
     hashed = hashlib.sha256()
-    for token in _tokens(value, {}):
+    for token in _tokens(value, {}, 0):
         hashed.update(token.encode(errors="replace") + b"\0")
     return hashed.hexdigest()[:16]
 
 
-def _tokens(value: Any, seen: dict[int, object]) -> Iterator[str]:
+def _tokens(value: Any, seen: dict[int, object], depth: int) -> Iterator[str]:
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float):
@@ -42,13 +43,13 @@ def _tokens(value: Any, seen: dict[int, object]) -> Iterator[str]:
         yield hashlib.sha256(np.ascontiguousarray(value).data).hexdigest()
     else:
         is_data = isinstance(value, tuple | np.ndarray)
-        if not is_data and id(value) in seen:
+        if depth > _DEEPEST or (not is_data and id(value) in seen):
             yield "again"
             return
         seen[id(value)] = value  # holding it keeps its id from being reused
         yield "("
         for part in _parts(value):
-            yield from _tokens(part, seen)
+            yield from _tokens(part, seen, depth + 1)
         yield ")"
 
 
@@ -102,7 +103,11 @@ def _object_parts(value: Any) -> list[Any]:
 
 
 def _closure(function: Any) -> list[Any]:
-    return [cell.cell_contents for cell in function.__closure__ or ()]
+    return [c.cell_contents for c in function.__closure__ or () if not _is_empty(c)]
+
+
+def _is_empty(cell: CellType) -> bool:
+    return cell == CellType()
 
 
 def _function_parts(function: FunctionType) -> list[Any]:

@@ -23,8 +23,16 @@ _NUMERICS = ("numpy", "scipy", "openturns", "scikit-learn")
 
 def code_hash(problem: Entry[Problem], method: Entry[Method]) -> str:
     """Changes whenever anything that the pair's runs are computed with changes."""
-    sources = [_hash_sources(file) for file in (problem.file, method.file) if file]
-    return digest([_shared_code(), problem.item.fingerprint, *sources])
+    return digest([_shared_code(), problem.item.fingerprint, *_sources(problem, method)])
+
+
+def installation_hash(problem: Entry[Problem], method: Entry[Method]) -> str:
+    """`code_hash` without the fingerprint, which may hold a path that differs between machines."""
+    return digest([_shared_code(), *_sources(problem, method)])
+
+
+def _sources(problem: Entry[Problem], method: Entry[Method]) -> list[str]:
+    return [_hash_sources(file) for file in (problem.file, method.file) if file]
 
 
 @functools.cache

@@ -67,6 +67,8 @@ def method(
             raise UsageError(f"method {name!r} must take a Task as its first argument")
         for option in set(parameters[1:]) & set(RESERVED):
             raise UsageError(f"method {name!r} cannot have an option {option!r}: it is reserved")
+        if not _is_built_in(spec) and any(e.item.name == name for e in _built_in_methods()):
+            raise UsageError(f"method {name!r} has the name of a built-in; choose another")
         _decorated.append(spec)
         return function
 

@@ -72,6 +72,16 @@ def test_fingerprint_follows_the_mathematics(tmp_path, old, new, same):
     assert (fingerprint_of(tmp_path, SOURCE) == edited) == same
 
 
+def test_fingerprint_survives_awkward_objects():
+    chain = []
+    for _ in range(5000):
+        chain = [chain]
+    weights = np.arange(3.0)
+    problem = Problem("p", NORMALS, lambda x: (chain, weights, bound_later))
+    assert len(problem.fingerprint) == 16
+    bound_later = 1
+
+
 def test_fingerprint_follows_inputs_closures_and_data_files(tmp_path):
     wider = NORMALS | {"a": stats.norm(0, 2)}
     assert fingerprint_of(tmp_path, SOURCE) != fingerprint_of(tmp_path, SOURCE, wider)

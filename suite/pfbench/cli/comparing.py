@@ -36,7 +36,8 @@ def compare(
     from ..plan import select_problems
     from ..registry import find_method
     from ..report import write_report
-    from ..store import Store
+    from ..results import merge
+    from ..store import Contents, Store
     from ..study import Group, checked_settings
 
     plugins = load_plugins(plugin)
@@ -53,11 +54,9 @@ def compare(
 
     plan = stored.comparison_plan(rivals, usable, spec, options, reps, limit)
     runs = carry_out(plan, out, Resources(plugins, workers), table=False)
-    # With a copy of the rivals' runs, the folder can be exported and reported on its own.
     rivals = stored.restricted(rivals, {series.problem for series in plan.series})
     others = [record for record in rivals.records if record.run.method != method]
-    Store(out).put_archive("baseline", others, rivals.manifests)
-    results = read_results([out])
+    results = merge([Contents(others, rivals.manifests), Store(out).read()])
     _print_standing(results, method)
     print(f"Report: {write_report(results, out, focus=method).resolve()}")
     return exit_status(runs)

@@ -23,7 +23,7 @@ def main(plugins: list[str]) -> None:
 
     from .. import registry
     from ..outcome import Cell
-    from ..provenance import code_hash, environment
+    from ..provenance import environment, installation_hash
     from ..runner import run_cell
 
     def send(message: dict[str, Any]) -> None:
@@ -33,7 +33,7 @@ def main(plugins: list[str]) -> None:
     def mismatch(cell: Cell, code: str) -> str | None:
         problem = registry.problem_entries().get(cell.problem)
         method = registry.method_entries().get(cell.method)
-        if problem and method and code_hash(problem, method) == code:
+        if problem and method and installation_hash(problem, method) == code:
             return None
         return f"install the same pfbench and libraries there; it has {environment()['versions']}"
 
