@@ -92,6 +92,9 @@ def _stops(panels: dict[str, Series], colour: Callable[[str], str]) -> Figure:
             ends = [(r.calls, (r.pf or 0) / r.pf_population) for r in runs if r.pf_population]
             x, y = np.reshape(ends, (-1, 2)).T
             dots[method] = axes.scatter(x, y, s=14, color=colour(method), alpha=0.6, linewidths=0)
+        pooled = [run for runs in series.values() for run in runs]
+        if zeros := [run.calls or 0 for run in pooled if run.pf == 0]:  # their dots coincide
+            axes.text(max(zeros), 0, f"   {len(zeros)} of {len(pooled)} runs", va="center")
         axes.set(title=title, xlabel="calls at the stop")
     row[0].set(ylabel="estimate / population's value")
     figure.legend(dots.values(), dots.keys(), loc="outside lower center", ncols=2, frameon=False)
