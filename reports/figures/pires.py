@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from pfbench import ProblemView, Run
@@ -117,6 +116,4 @@ def _contours(view: ProblemView, runs: dict[str, Run]) -> Figure:
         axes.set(xlabel="R", xlim=(2.5, 7), ylim=(1, 6.5))
         axes.set_title(f"{name}\n{run.calls:,} runs", fontsize="medium")
     panels[0].set_ylabel("S")
-    exact_line = Line2D([], [], color="black", linestyle="--", linewidth=0.8, label="exact")
-    panels[-1].legend(handles=[exact_line], loc="upper left", frameon=False)
     return figure
