@@ -6,6 +6,12 @@ from pfbench.conformance.checks import Trial, run_checks
 from pfbench.methods.intervals import binomial_interval
 
 BUILT_IN = [name for name, entry in registry.method_entries().items() if entry.built_in]
+# With their defaults these pass too, but take a minute each.
+SMALLER = {"al-spce": {"n": 100, "candidates": 2000, "sample_size": 2**14}} | {
+    name: {"n": 20_000, "n_added": 12, "walks": 30, "target_cov": 0.3, "max_moves": 10}
+    for name in BUILT_IN
+    if name.startswith("poisson-")
+}
 
 
 def failures(method, **how):
@@ -15,7 +21,7 @@ def failures(method, **how):
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_built_in_conforms(name):
-    assert failures(name, seconds=0.5) == {}
+    assert failures(name, options=SMALLER.get(name, {}), seconds=0.5) == {}
 
 
 def share(task, x):
