@@ -33,11 +33,10 @@ def _convergence(
             added, ratios = _curves(runs, name, reference)
             clipped = np.maximum(ratios, _LOWEST_SHOWN)
             axes.plot(added, clipped.T, color=view.colour(method), alpha=0.3, linewidth=0.7)
-            axes.plot(added, np.nanmedian(clipped, axis=0), color=view.colour(method), linewidth=2)
+            axes.plot(added, np.median(clipped, axis=0), color=view.colour(method), linewidth=2)
             axes.axhline(1, color="black", linewidth=0.8)
             axes.set_yscale("log")
-        bounds = ratios[~np.isnan(ratios)]
-        shares.append(f"{np.sum(bounds < 1)} of {len(bounds)} for {method}")
+        shares.append(f"{np.sum(ratios < 1)} of {ratios.size} for {method}")
         column[0].set_title(method, fontsize="medium")
         column[1].set_xlabel("added points")
     grid[0, 0].set_ylabel("mean estimate / $P_f$")
@@ -51,7 +50,7 @@ def _convergence(
 
 
 def _curves(runs: Sequence[Run], name: str, reference: float) -> tuple[Array, Array]:
-    """The added points at which `name` was recorded, and a row of its ratios for each run."""
+    """The added points at which every run recorded `name`, and a row of ratios for each run."""
     recorded = [
         {
             calls: value / reference
@@ -60,9 +59,10 @@ def _curves(runs: Sequence[Run], name: str, reference: float) -> tuple[Array, Ar
         }
         for run in runs
     ]
-    calls = sorted(set().union(*recorded))
-    ratios = np.array([[values.get(count, np.nan) for count in calls] for values in recorded])
-    return np.array(calls) - calls[0], ratios
+    # A very small estimate is recorded only with a bound; a median without it would flatter.
+    calls = sorted(set.intersection(*map(set, recorded)))
+    ratios = np.array([[values[count] for count in calls] for values in recorded])
+    return np.array(calls) - runs[0].history["calls"][0], ratios
 
 
 def _designs(view: ProblemView, runs: Sequence[Run]) -> tuple[str, Figure]:
