@@ -90,7 +90,7 @@ def _stops(panels: dict[str, Series], colour: Callable[[str], str]) -> Figure:
         axes.axhline(1, color="black", linewidth=0.8)
         for method, runs in series.items():
             ends = [(r.calls, (r.pf or 0) / r.pf_population) for r in runs if r.pf_population]
-            x, y = np.reshape(ends, (-1, 2)).T
+            x, y = np.array(ends, dtype=float).reshape(-1, 2).T
             dots[method] = axes.scatter(x, y, s=14, color=colour(method), alpha=0.6, linewidths=0)
         pooled = [run for runs in series.values() for run in runs]
         if zeros := [run.calls or 0 for run in pooled if run.pf == 0]:  # their dots coincide
