@@ -95,6 +95,13 @@ def test_audit_tests_the_stated_level(misses, level, finding):
     assert (row["held_low"], row["held_high"]) == pytest.approx(tuple(exact))
 
 
+def test_audit_names_the_problem_that_the_pooled_share_hides():
+    runs = series("m", [1] * 95, upper=0.03, level=0.95)
+    runs += series("m", [1] * 5, problem="hard", upper=0.005, level=0.95)
+    row = audit(runs_table(runs)).iloc[0]
+    assert (row["finding"], row["worst_problem"], row["worst_held"]) == ("holds", "hard", 0)
+
+
 def test_convergence_band_carries_a_finished_run_forward():
     paths = [([10, 20], [1.0, 2.0]), ([10, 40], [3.0, 6.0]), ([10, 40], [5.0, 1.0])]
     runs = [series("m", [1], history={"calls": calls, "pf": pf})[0] for calls, pf in paths]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .. import formatting as show
 from ..scoring.scorecard import Score
-from .context import Context
+from .context import Context, page_of
 from .plots import history_plot
 from .site import Site
 from .tables import Cell, Column, Table
@@ -69,17 +69,24 @@ def audit_table(site: Site, context: Context, name: str, rows: pd.DataFrame) -> 
             row.method, f"{row.method} ({row.settings})" if row.settings else ""
         )
 
+    def worst(row: Any) -> Cell:
+        if not row.worst_held < 1:
+            return Cell(show.MISSING)
+        text = f"{row.worst_problem}: {row.worst_held:.0%}"
+        return Cell(text, href=page_of("problem", row.worst_problem))
+
     def finding(row: Any) -> Cell:
         return Cell(row.finding, style=f"badge {row.finding.split()[0]}")
 
     columns = [
-        Column("Method", method),
+        Column("Method", method, style="words"),
         Column("Finding", finding),
         Column("Stated level", "level", show.percent, "The mean over its runs"),
         Column("Held", "held", show.percent, "Among ok runs that state an interval or bound"),
         Column("95% from", "held_low", show.percent),
         Column("to", "held_high", show.percent),
         Column("Held, failures counted", "held_overall", show.percent),
+        Column("Held least on", worst),
         Column("Width / P_f", "width", show.general, "Median of (upper − lower) / reference"),
         Column("Silently wrong", "wrong", show.percent, "Status ok, yet off by over a factor of 2"),
         Column("Failed", "failed", show.percent, "Any status but ok"),

@@ -7,11 +7,12 @@ from scipy import stats
 SIGNIFICANCE = 0.01
 
 
-def audit(table: pd.DataFrame, by: tuple[str, ...] = ("method", "settings")) -> pd.DataFrame:
-    """One line for each group of runs that have a reference.
+def audit(table: pd.DataFrame) -> pd.DataFrame:
+    """One line for each method and its settings, over the runs that have a reference.
 
     held: the share of `ok` runs with bounds whose bounds contain the reference.
     held_overall: the same, with every failed run counted as a miss.
+    worst_problem, worst_held: where `held` is lowest, which the pooled share can hide.
     width: the median of (upper − lower) / reference, a missing lower bound being 0.
     """
     runs = table[table["pf_reference"].notna()]
@@ -23,7 +24,7 @@ def audit(table: pd.DataFrame, by: tuple[str, ...] = ("method", "settings")) -> 
         width=width.where(claimed),
         sure_missed=claimed & (runs["level"] == 1) & (runs["held"] == 0),
     )
-    rows = runs.groupby(list(by)).agg(
+    rows = runs.groupby(["method", "settings"]).agg(
         problems=("problem", "nunique"),
         runs=("status", "size"),
         failures=("failed", "sum"),
@@ -36,6 +37,9 @@ def audit(table: pd.DataFrame, by: tuple[str, ...] = ("method", "settings")) -> 
         width=("width", "median"),
         sure_missed=("sure_missed", "any"),
     )
+    each = runs.groupby(["method", "settings", "problem"])["held"].mean().dropna().sort_values()
+    worst = each.reset_index("problem").groupby(["method", "settings"]).first()
+    rows = rows.join(worst.add_prefix("worst_"))
     claims, hits = rows["claims"], rows["hits"]
     rows["held_overall"] = (hits / (claims + rows["failures"])).where(claims > 0)
     # The exact 95% interval of the share that held.
