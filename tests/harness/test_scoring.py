@@ -99,7 +99,7 @@ def test_audit_names_the_problem_that_the_pooled_share_hides():
     runs = series("m", [1] * 95, upper=0.03, level=0.95)
     runs += series("m", [1] * 5, problem="hard", upper=0.005, level=0.95)
     row = audit(runs_table(runs)).iloc[0]
-    assert (row["finding"], row["worst_problem"], row["worst_held"]) == ("holds", "hard", 0)
+    assert (row["finding"], row["worst_problem"], row["worst_held"]) == ("overconfident", "hard", 0)
 
 
 def test_convergence_band_carries_a_finished_run_forward():

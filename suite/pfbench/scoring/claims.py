@@ -37,19 +37,32 @@ def audit(table: pd.DataFrame) -> pd.DataFrame:
         width=("width", "median"),
         sure_missed=("sure_missed", "any"),
     )
-    each = runs.groupby(["method", "settings", "problem"])["held"].mean().dropna().sort_values()
-    worst = each.reset_index("problem").groupby(["method", "settings"]).first()
-    rows = rows.join(worst.add_prefix("worst_"))
+    rows = rows.join(_worst_problems(runs[claimed]))
     claims, hits = rows["claims"], rows["hits"]
     rows["held_overall"] = (hits / (claims + rows["failures"])).where(claims > 0)
     # The exact 95% interval of the share that held.
     rows["held_low"] = np.where(hits > 0, stats.beta.ppf(0.025, hits, claims - hits + 1), 0)
     rows["held_high"] = np.where(hits < claims, stats.beta.isf(0.025, hits + 1, claims - hits), 1)
     rows.loc[claims == 0, ["held_low", "held_high"]] = np.nan
-    too_few = stats.binom.cdf(hits, claims, rows["level"]) < SIGNIFICANCE
+    pooled = stats.binom.cdf(hits, claims, rows["level"])
+    too_few = (pooled < SIGNIFICANCE) | (rows["worst_p_value"] < SIGNIFICANCE)
     rows["finding"] = np.select(
         [claims == 0, rows["level"].isna(), too_few | rows["sure_missed"]],
         ["no error bar", "no level stated", "overconfident"],
         "holds",
     )
     return rows.reset_index()
+
+
+def _worst_problems(claimed: pd.DataFrame) -> pd.DataFrame:
+    each = claimed.groupby(["method", "settings", "problem"]).agg(
+        claims=("held", "size"),
+        hits=("held", "sum"),
+        held=("held", "mean"),
+        level=("level", "mean"),
+    )
+    each["p_value"] = stats.binom.cdf(each["hits"], each["claims"], each["level"])
+    methods = each.sort_values("held").reset_index("problem").groupby(["method", "settings"])
+    worst = methods[["problem", "held"]].first()
+    # Bonferroni's correction, for having looked at every problem.
+    return worst.assign(p_value=methods["p_value"].min() * methods.size()).add_prefix("worst_")
