@@ -14,7 +14,7 @@ from .learning import Learner
 
 SOURCE = (
     "This project's own design, from active-learning Kriging, importance sampling and subset "
-    "simulation"
+    "simulation; it was tuned on half of the built-in problems"
 )
 
 MOST_KRIGING_INPUTS = 10

@@ -3,6 +3,8 @@
 from types import SimpleNamespace
 from typing import Any
 
+import pandas as pd
+
 from .. import formatting as show
 from ..files import safe_name
 from ..method_spec import TRAITS
@@ -58,8 +60,6 @@ def _write_page(site: Site, context: Context, name: str) -> Table:
     summary = context.summary[context.summary["method"] == name]
     settings = Column("Settings", lambda row: Cell(row.variant[len(name) + 2 : -1] or "defaults"))
     columns = [Column("Problem", context.problem_cell), settings, *result_columns()]
-    balance = differences["outcome"].map({"wins": 1, "loses": -1, "undecided": 0}).astype(float)
-    balance = balance.groupby(differences["problem"]).mean().sort_values()
     table = site.table(f"{stem}.standing", standing_columns, standing(differences).itertuples())
     runs, audit = (rows[rows["method"] == name] for rows in (context.table, context.audit))
     site.page(
@@ -68,8 +68,8 @@ def _write_page(site: Site, context: Context, name: str) -> Table:
         method=context.methods[name],
         traits=[TRAITS.get(trait, trait) for trait in context.methods[name]["traits"]],
         colour=context.looks.colour(name),
-        strong=[Cell(p, href=page_of("problem", p)) for p in balance[balance > 0].index[::-1][:8]],
-        weak=[Cell(p, href=page_of("problem", p)) for p in balance[balance < 0].index[:8]],
+        strong=_most_often(differences, "wins"),
+        weak=_most_often(differences, "loses"),
         standing=table,
         paired=site.table(f"{stem}.paired", paired_columns, differences.itertuples()),
         results=site.table(stem, with_content(columns, summary), summary.itertuples()),
@@ -77,3 +77,10 @@ def _write_page(site: Site, context: Context, name: str) -> Table:
         failures=failures_table(site, context, f"{stem}.failures", runs),
     )
     return table
+
+
+def _most_often(differences: pd.DataFrame, outcome: str) -> list[Cell]:
+    """The problems with the largest share of opponents that have this outcome."""
+    shares = (differences["outcome"] == outcome).groupby(differences["problem"]).mean()
+    problems = shares[shares > 0].nlargest(8).index
+    return [Cell(problem, href=page_of("problem", problem)) for problem in problems]

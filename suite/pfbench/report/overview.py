@@ -73,6 +73,7 @@ def _advice(context: Context, widest: Contest) -> dict[str, Any]:
         "problems": len(widest.problems),
         "methods": len(rows),
         "best": rows[0],
+        "source": context.methods[rows[0][1].method]["source"],
         "cheapest": cheapest if cheapest is not rows[0] else None,
         "wrong": sorted(
             (item for item in rows if item[1].wrong > RELIABLE), key=lambda i: -i[1].wrong

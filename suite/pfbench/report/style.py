@@ -57,6 +57,7 @@ class Looks:
 
 def _look(colour: str, lighter: float, dashes: str, marker: str) -> tuple[str, str, str]:
     hue, lightness, saturation = colorsys.rgb_to_hls(*to_rgb(colour))
+    saturation *= 1 - 2.5 * max(lighter, 0)  # lighter alone would turn neon
     return to_hex(colorsys.hls_to_rgb(hue, max(lightness + lighter, 0), saturation)), dashes, marker
 
 
