@@ -46,14 +46,22 @@ def _local_imports(file: Path) -> Iterator[Path]:
     package_root = file.parent
     while (package_root / "__init__.py").exists():
         package_root = package_root.parent
+    own_package = file.relative_to(package_root).parts[0]
+    # What lies beside an installed package is other libraries, and no part of it.
+    is_installed = _holds_installed_packages(package_root)
     for level, dotted in _imports(file.read_bytes()):
         parts = dotted.split(".")
-        if not level and parts[0] == "pfbench":
+        if not level and (parts[0] == "pfbench" or (is_installed and parts[0] != own_package)):
             continue
         base = file.parents[level - 1] if level else package_root
         for depth in range(1, len(parts) + 1):
             stem = base.joinpath(*parts[:depth])
             yield from (p for p in (stem.with_suffix(".py"), stem / "__init__.py") if p.is_file())
+
+
+@functools.cache
+def _holds_installed_packages(folder: Path) -> bool:
+    return any(folder.glob("*.dist-info"))
 
 
 @functools.lru_cache(maxsize=1024)
