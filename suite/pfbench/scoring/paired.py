@@ -62,7 +62,9 @@ def paired_differences(table: pd.DataFrame, method: str) -> pd.DataFrame:
 def standing(differences: pd.DataFrame) -> pd.DataFrame:
     """One line for each opponent, over the problems that the two share."""
     rows = differences.assign(
-        call_ratio=differences["calls"] / differences["opponent_calls"],
+        # A run that was refused its first call has not been cheap.
+        call_ratio=differences["calls"].where(differences["calls"] > 0)
+        / differences["opponent_calls"],
         **{name: differences["outcome"] == name for name in ("wins", "loses", "undecided")},
     )
     return (
