@@ -68,7 +68,6 @@ jobs:
         with:
           pattern: shard-*
           path: results
-          merge-multiple: true
       - id: pages
         uses: actions/configure-pages@v5
       - name: Fetch the published history
@@ -83,7 +82,7 @@ jobs:
         name: Merge the shards, look for regressions and write the report
         continue-on-error: true
         run: >-
-          pfbench night results --papers reports/baseline --history history.json --out site
+          pfbench night results/* --papers reports/baseline --history history.json --out site
           --summary "$GITHUB_STEP_SUMMARY"
       - name: Publish only a whole report
         run: test -f site/index.html
