@@ -3,13 +3,14 @@
 import numpy as np
 from scipy import special
 
+from .options import check_probabilities
+
 LEVEL = 0.95
 
 
 def binomial_interval(failures: int, n: int, level: float = LEVEL) -> tuple[float, float]:
     """The exact (Clopper–Pearson) interval for a probability, from `failures` in `n` trials."""
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1, not {level}")
+    check_probabilities(level=level)
     tail = (1 - level) / 2
     lower = special.betaincinv(failures, n - failures + 1, tail) if failures > 0 else 0.0
     upper = special.betaincinv(failures + 1, n - failures, 1 - tail) if failures < n else 1.0

@@ -9,7 +9,8 @@ import pfbench
 from pfbench import Array
 
 from ..intervals import LEVEL
-from .common import SOURCE, check_at_least, check_level
+from ..options import check_at_least, check_probabilities
+from .common import SOURCE
 from .regression import (
     CALLS_PER_INPUT,
     MAX_DEFAULT_CALLS,
@@ -49,7 +50,7 @@ def dominance_surrogate(
     samples: the most evaluations of the surrogate in the estimate of its failure probability.
     level: the confidence of `upper`.
     """
-    check_level(level)
+    check_probabilities(level=level)
     check_at_least(1, training=training, degree=degree, samples=samples)
     fewest = math.comb(task.dimension + (degree or 1), task.dimension) + 1
     size = training or min(task.budget or CALLS_PER_INPUT * task.dimension, MAX_DEFAULT_CALLS)

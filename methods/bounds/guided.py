@@ -7,8 +7,9 @@ import pfbench
 from pfbench import Array
 
 from ..intervals import LEVEL
+from ..options import check_at_least
 from ..surrogates import gaussian_process
-from .common import SOURCE, check_at_least
+from .common import SOURCE
 from .envelope import Envelope
 from .regression import made_finite
 from .stages import run_in_stages

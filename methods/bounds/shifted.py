@@ -8,7 +8,8 @@ import numpy as np
 import pfbench
 
 from ..intervals import LEVEL, binomial_interval
-from .common import SOURCE, check_at_least, check_level
+from ..options import check_at_least, check_probabilities
+from .common import SOURCE
 from .regression import (
     CALLS_PER_INPUT,
     MAX_DEFAULT_CALLS,
@@ -57,7 +58,7 @@ def shifted_surrogate(
     samples: the most evaluations of the surrogate in the estimate of its failure probability.
     level: the confidence of `upper`.
     """
-    check_level(level)
+    check_probabilities(level=level)
     check_at_least(2, training=training, test=test)
     check_at_least(1, layers=layers, neurons=neurons, samples=samples)
     if min_q2 > 1 or not 0 <= min_accuracy <= 1:

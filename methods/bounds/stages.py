@@ -7,7 +7,8 @@ import numpy as np
 
 import pfbench
 
-from .common import DEFAULT_CALLS, MAX_SPOT_CHECKS, check_level
+from ..options import check_probabilities
+from .common import DEFAULT_CALLS, MAX_SPOT_CHECKS
 from .envelope import Envelope
 from .staircase import Staircase
 from .volumes import Bounds, Volumes, bounds
@@ -30,7 +31,7 @@ def run_in_stages(
     volumes: Volumes,
     level: float,
 ) -> pfbench.Estimate:
-    check_level(level)
+    check_probabilities(level=level)
     staircase = Staircase(task)
     envelope = Envelope(staircase, task.rng)
     strategy = make_strategy(staircase, envelope)

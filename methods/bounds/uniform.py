@@ -9,8 +9,9 @@ import pfbench
 from pfbench import Array
 
 from ..intervals import LEVEL
+from ..options import check_at_least
 from .chains import Chains
-from .common import SOURCE, check_at_least
+from .common import SOURCE
 from .envelope import NEGLIGIBLE_VOLUME, Envelope
 from .stages import run_in_stages
 from .staircase import Staircase

@@ -9,9 +9,10 @@ from scipy import special
 import pfbench
 
 from ..intervals import LEVEL
+from ..options import check_probabilities
 from ..subset import descend
 from ..subset.engine import check_settings
-from ..subset.method import check_confidence, estimate, record
+from ..subset.method import estimate, record
 from ..surrogates.gaussian_process import Kernel, prepare
 from .correction import MOST_POINTS
 from .ledger import Ledger
@@ -51,7 +52,7 @@ def _register(name: str, assembly: Assembly, summary: str) -> None:
         level: float = LEVEL,
     ) -> pfbench.Estimate:
         check_settings(n, level_probability)
-        check_confidence(level)
+        check_probabilities(level=level)
         for option, value in (("u_threshold", u_threshold), ("cost_exponent", cost_exponent)):
             if not 0 <= value < math.inf:
                 raise ValueError(f"{option} must be at least 0, not {value}")

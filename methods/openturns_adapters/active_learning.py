@@ -11,12 +11,11 @@ import pfbench
 from pfbench import Array
 
 from ..intervals import LEVEL, binomial_interval
+from ..options import check_at_least, check_probabilities
 from .event import (
     SOURCE,
     GaveUp,
     LimitState,
-    check_at_least,
-    check_probabilities,
     not_converged,
 )
 

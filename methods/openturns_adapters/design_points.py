@@ -11,7 +11,8 @@ import openturns as ot
 import pfbench
 from pfbench import Array
 
-from .event import GaveUp, LimitState, check_at_least, not_converged, typical_size
+from ..options import check_at_least
+from .event import GaveUp, LimitState, not_converged, typical_size
 
 Solver = Literal["abdo-rackwitz", "sqp", "cobyla"]
 

@@ -9,13 +9,12 @@ from scipy import special
 import pfbench
 
 from ..intervals import LEVEL
+from ..options import check_at_least, check_probabilities
 from .design_points import RESTARTS, Search, Solver
 from .event import (
     SOURCE,
     GaveUp,
     LimitState,
-    check_at_least,
-    check_probabilities,
     not_converged,
     record,
     sampled_estimate,

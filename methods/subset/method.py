@@ -3,6 +3,7 @@
 import pfbench
 
 from ..intervals import LEVEL
+from ..options import check_probabilities
 from .engine import Simulation, simulate
 
 SOURCE = (
@@ -31,7 +32,7 @@ def subset(
     level_probability: the probability of each level given the one before, p₀.
     level: the confidence of the interval.
     """
-    check_confidence(level)
+    check_probabilities(level=level)
     simulation = simulate(
         task.g_standard,
         task.dimension,
@@ -45,11 +46,6 @@ def subset(
     if simulation.ending == "budget":
         raise pfbench.BudgetExhausted(_MESSAGES["budget"])
     return estimate(simulation, level)
-
-
-def check_confidence(level: float) -> None:
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1, not {level}")
 
 
 def record(task: pfbench.Task, simulation: Simulation, level: float = LEVEL) -> None:
