@@ -15,7 +15,7 @@ from . import registry
 from .engines import Answer, Deliver, Job
 from .errors import UsageError
 from .manifest import make_manifest
-from .outcome import Cell, Run
+from .outcome import FAULTS, Cell, Run
 from .plan import Plan
 from .provenance import code_hash, environment, installation_hash
 from .sources import source_files
@@ -122,7 +122,7 @@ def _stored(store: Store, cell: Cell) -> Record | None:
 
 def _is_current(record: Record, code: str, time_limit: float, redo_failed: bool) -> bool:
     run = record.run
-    if record.code != code or (redo_failed and run.status in ("error", "timeout")):
+    if record.code != code or (redo_failed and run.status in FAULTS):
         return False
     if run.status == "timeout":
         return time_limit <= record.time_limit

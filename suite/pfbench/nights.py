@@ -11,6 +11,7 @@ import pandas as pd
 
 from . import formatting as show
 from .errors import UsageError
+from .outcome import FAULTS
 from .results import Results, planned_cells
 from .scoring.regressions import RUN_KEY, regressions
 from .scoring.table import runs_table
@@ -48,7 +49,7 @@ def add_night(history: History, results: Results) -> History:
     current = stored["problem"].map(dict(zip(table["problem"], table["fingerprint"], strict=True)))
     before = stored[current.isna() | (current == stored["fingerprint"])]
     worse = regressions(before, table[_KEPT]) if len(before) and len(table) else pd.DataFrame()
-    faults = table[table["status"].isin(["error", "timeout"])]
+    faults = table[table["status"].isin(FAULTS)]
     causes = faults.groupby(["problem", "variant", "status"])["message"].agg(["size", "first"])
     scored = table[table["error"].notna()]
     night = {

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 Status = Literal["ok", "budget", "not-converged", "error", "timeout"]
+FAULTS = ("error", "timeout")  # the statuses that fail a command; the others are results
 
 COLUMNS = (
     "problem", "method", "options", "seed", "rep", "status", "pf", "lower", "upper", "level",

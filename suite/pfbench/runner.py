@@ -22,7 +22,7 @@ from .limits import MAX_CALLS, positive_number, whole_number
 from .meter import Announce, Meter
 from .method_spec import Method
 from .model import Problem
-from .outcome import Cell, Estimate, Run, Status
+from .outcome import FAULTS, Cell, Estimate, Run, Status
 from .sampling import SharedSamples
 from .sources import is_library
 from .streams import Streams
@@ -94,7 +94,7 @@ def run_cell(
         cpu_seconds = meter.cpu_seconds
         announce(None)
         status, estimate, message = _judge(answer, meter.interruption, journal)
-        failed = status in ("error", "timeout")
+        failed = status in FAULTS
         pf_population = None if failed else auditor.pf_population()
 
     if isinstance(answer, Estimate) and status != "error":

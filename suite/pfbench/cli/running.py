@@ -12,7 +12,7 @@ import typer
 
 from .. import formatting as show
 from ..errors import UsageError
-from ..outcome import Run
+from ..outcome import FAULTS, Run
 from .common import (
     Assignments,
     Plugins,
@@ -97,7 +97,7 @@ def carry_out(
 
 
 def exit_status(runs: Sequence[Run]) -> int:
-    return int(any(run.status in ("error", "timeout") for run in runs))
+    return int(any(run.status in FAULTS for run in runs))
 
 
 def parse_options(assignments: Sequence[str] | None) -> dict[str, Any]:
@@ -154,7 +154,7 @@ def _print_notes(runs: Sequence[Run], plan: "Plan") -> None:
     for (method, why), problems in skipped.items():
         where = ", ".join(problems) if len(problems) <= 3 else f"{len(problems)} problems"
         print(f"skipped {method} on {where}: it {why}")
-    faults = [run for run in runs if run.status in ("error", "timeout")]
+    faults = [run for run in runs if run.status in FAULTS]
     counts = Counter((run.status, run.method, run.problem) for run in faults)
     examples = {(run.status, run.method, run.problem): run.message for run in faults}
     for (status, method, problem), number in counts.most_common(20):
