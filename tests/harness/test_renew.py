@@ -67,6 +67,15 @@ def test_a_row_from_a_dirty_checkout_is_due(renew, shell):
     assert [row[-1] for row in rows(shell)] == ["x", "x", "first-dirty", "first-dirty"]
 
 
+def test_a_baseline_can_be_renewed_a_problem_at_a_time(renew, shell):
+    shell.write("mine.toml", STUDY.format(1).replace("fresh-3", "rp24"))
+    renew("first", "--problem rp24 --method b")
+    stored = read_archive(shell.folder / "kept", "mine")
+    assert [(record.run.problem, record.run.method) for record in stored] == [("rp24", "b")]
+    assert "3 run(s) due" in renew("first", "--check", status=1).stdout
+    assert "rp222" in renew("first", "--problem rp222", status=2).stderr
+
+
 def test_a_damaged_archive_is_not_written_over(renew, shell):
     (shell.folder / "kept").mkdir()
     shell.write("kept/mine.jsonl.gz", "cut short")

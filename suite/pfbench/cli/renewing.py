@@ -28,6 +28,9 @@ def renew(
         "results/renewal"
     ),
     workers: Workers = None,
+    problem: Annotated[
+        list[str] | None, typer.Option(help="A name, a pattern (rp*) or tag:NAME.")
+    ] = None,
 ) -> int:
     """Say which runs of the baseline are missing or out of date, and make only those again."""
     from ..core.files import safe_name
@@ -36,7 +39,7 @@ def renew(
     from ..storage.results import Results
     from ..storage.store import Store
     from ..studies.execution import Resources
-    from ..studies.plan import make_plan, select_methods
+    from ..studies.plan import make_plan, select_methods, select_problems
     from ..studies.renewal import is_clean, renewal
     from ..studies.study import load_study
 
@@ -48,6 +51,8 @@ def renew(
         found = renewal(make_plan(study), stored)
         if method:
             found = found.narrowed(select_methods(method))
+        if problem:
+            found = found.on_problems(select_problems(problem))
         print(f"{printable(study.name)}: {len(found.due):,} run(s) due")
         print(*(f"  {printable(line)}\n" for line in found.reasons()), sep="", end="", flush=True)
         if check or not found.due:

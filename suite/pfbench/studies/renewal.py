@@ -24,6 +24,9 @@ class Renewal:
     def narrowed(self, methods: Collection[str]) -> "Renewal":
         return replace(self, due={k: v for k, v in self.due.items() if v[0].method in methods})
 
+    def on_problems(self, problems: Collection[str]) -> "Renewal":
+        return replace(self, due={k: v for k, v in self.due.items() if v[0].problem in problems})
+
     def to_run(self) -> Plan:
         pairs = {(cell.problem, cell.method) for cell, _ in self.due.values()}
         series = [item for item in self.plan.series if (item.problem, item.method) in pairs]
