@@ -90,6 +90,7 @@ def _section(site: Site, context: Context, stratum: str, boards: list[Board]) ->
 def _ranks_table(site: Site, context: Context, name: str, boards: Sequence[Board]) -> Table:
     """Entrants by budgets, in the order of their mean score."""
     rows = {(row.entrant, b.budget): row for b in boards for row in b.rows.itertuples()}
+    first = {board.budget: leaders(board) for board in boards}
     scores: dict[str, list[float]] = {}
     for (entrant, _), row in rows.items():
         scores.setdefault(entrant, []).append(row.score)
@@ -102,7 +103,7 @@ def _ranks_table(site: Site, context: Context, name: str, boards: Sequence[Board
         return Cell(
             f"{text} ({wording.share(row.score)})",
             href=_by_problem(context, entrant),
-            style="first" if row.rank_low == 1 and row.score > 0 else "",
+            style="first" if entrant in first[budget] else "",
             hint=f"{wording.ranks(row)}; score {wording.score_with_interval(row)}",
             order=-row.score,
         )

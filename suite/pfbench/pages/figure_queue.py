@@ -3,19 +3,17 @@
 import io
 import pickle
 import sys
-import warnings
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future
 
 import cloudpickle
-import matplotlib
 from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor  # it does not run a user's script again
 from matplotlib.figure import Figure
 
 from ..core.errors import describe
 from .journal_figures import as_pdf
-from .style import RC, new_plot
+from .style import drawing, new_plot
 
 DRAWN_HERE = 20  # so few take no longer than starting a process
 _IDLE_SECONDS = 60  # then the process ends by itself, even if this one was killed
@@ -60,8 +58,7 @@ class FigureQueue:
 
 
 def _draw(stem: str, pickled: bytes) -> Files:
-    with matplotlib.rc_context(RC), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    with drawing():
         try:
             return _files(pickle.loads(pickled))
         except Exception as error:  # its page is written already, and must still be published

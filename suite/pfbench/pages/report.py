@@ -3,13 +3,10 @@
 import contextlib
 import gc
 import json
-import warnings
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
-
-import matplotlib
 
 from ..scoring.choice import LeftOut
 from ..scoring.ranking import as_records
@@ -25,7 +22,7 @@ from .paper_pages import write_scorecard
 from .problem_pages import write_problem_pages
 from .run_pages import write_run_pages
 from .site import Site
-from .style import RC
+from .style import drawing
 from .sweeps import sweep_sections
 
 MANUAL = "docs"  # the folder of the site that the pages link to, if it holds a built manual
@@ -69,9 +66,7 @@ def write_pages(
         left_out=omitted,
         nothing_left_out=omissions.NOTHING if left_out and not omitted else "",
     )
-    with matplotlib.rc_context(RC), warnings.catch_warnings(), _collecting_only_new_objects():
-        # The browser draws the text, with fonts of its own. A PDF shows a box.
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    with drawing(), _collecting_only_new_objects():
         plots = write_problem_pages(site, context)
         sweeps = sweep_sections(site, context)
         standings = write_method_pages(site, context, sweeps)

@@ -1,9 +1,12 @@
 """How figures look: a colour and a symbol for each method, and axes that are quick to draw."""
 
 import colorsys
-from collections.abc import Iterable, Mapping
+import contextlib
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
@@ -41,6 +44,15 @@ _DASHES = ("-", "--", ":", "-.")
 
 WIDTH = 5.4  # inches: legible when a phone shrinks it
 _PLOT_HEIGHT, _LEFT, _BELOW, _LEGEND_ROW = 2.7, 0.8, 0.55, 0.185
+
+
+@contextlib.contextmanager
+def drawing() -> Iterator[None]:
+    """Within it, figures are made and saved in the report's style."""
+    with matplotlib.rc_context(RC), warnings.catch_warnings():
+        # The browser draws the text, with fonts of its own. A PDF shows a box.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
 
 
 class Looks:
