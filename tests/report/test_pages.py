@@ -128,3 +128,16 @@ def test_every_kind_of_page_in_a_browser(site, browser, width):
     shown = table.locator("tbody tr:visible").all_inner_texts()
     assert shown and all("poisson-ranking" in row for row in shown)
     assert faults == []
+
+
+def test_on_a_phone_a_table_fits_or_says_that_it_scrolls(site, browser):
+    page = browser.new_page(viewport={"width": 400, "height": 800})
+    states = """[...document.querySelectorAll('.table')].map(table => {
+        const frame = table.querySelector('.scroll'), tools = table.querySelector('.tools span');
+        const hint = getComputedStyle(tools, '::after').content;
+        return `${frame.scrollWidth > frame.clientWidth} ${hint.includes('Scroll')}`;
+    })"""
+    for name, state in {"history.html": "false false", "audit.html": "true true"}.items():
+        page.goto((site / name).as_uri())
+        page.wait_for_function(f"{states}.includes('{state}')")
+        assert set(page.evaluate(states)) == {state}

@@ -92,7 +92,7 @@ def write_history(site: Site, context: Context, nights: Sequence[dict[str, Any]]
     site.page(
         "history.html",
         "history.html",
-        nights=site.table("nights", columns, latest_first),
-        regressions=site.table("regressions", flagged_columns, flagged),
+        nights=site.table("nights", columns, latest_first, style="stacked"),
+        regressions=site.table("regressions", flagged_columns, flagged, style="stacked"),
         picture=site.picture("history", caption, history_plot(nights, context.looks)),
     )
