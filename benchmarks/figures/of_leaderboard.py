@@ -20,16 +20,20 @@ ALWAYS_SHOWN = ("subset", "form", "monte-carlo")  # what most readers use today
 
 
 def figures(context: Context) -> dict[str, str]:
+    for board in context.boards:
+        if board.dropped:  # one method's gaps would have spared the others their hard problems
+            raise SystemExit(f"the ranking of {board.stratum} leaves out {names(board.dropped)}")
     boards = context.equal_boards(ALL)
     headline = next(board for board in boards if board.budget == HEADLINE_BUDGET)
     own_rule = next(b for b in context.boards if (b.stratum, b.budget) == (ALL, None))
-    order = headline.rows["entrant"].tolist()
+    # Those that are ranked only at other budgets come last.
+    order = list(dict.fromkeys(name for b in (headline, *boards) for name in b.rows["entrant"]))
     brief = [name for k, name in enumerate(order) if k < HEADLINE_ROWS or name in ALWAYS_SHOWN]
     gains = pairing(s for entrant in order for s in context.standings(entrant))
     return {
         "method-count": str(len(registry.method_entries())),
         "problem-count": str(len(registry.problem_entries())),
-        "ranked-count": str(headline.ranked),
+        "ranked-count": str(len(order)),
         "ranked-extent": f"{len(headline.problems)} problems in {headline.families} families",
         "headline": _ranks(boards, brief),
         "ranks": _ranks(boards, order),
@@ -48,6 +52,8 @@ def _score(row: Any) -> str:
 
 def _ranks(boards: list[Board], entrants: list[str]) -> str:
     def cell(row: Any) -> str:
+        if row is None:
+            return "no rank"
         ranks = "–".join(dict.fromkeys(f"{rank:.0f}" for rank in (row.rank_low, row.rank_high)))
         return f"{_score(row)}, rank {ranks}"
 
