@@ -6,17 +6,18 @@ Beside it stands one plain run of the library, whose level size is chosen knowin
 import math
 
 import pfbench
+from pfbench.scoring.score import run_scores
+from pfbench.scoring.table import runs_table
 from pfbench.studies.plan import make_plan
-from pfbench.studies.renewal import renewal
 from pfbench.studies.study import load_study
 
 METHOD, BUDGET, REPS, MOST_INPUTS = "ot-subset", 1000, 10, 20
 
 
 def ranked_problems() -> list[pfbench.Problem]:
-    fixed = renewal(make_plan(load_study("nightly")), []).plan
-    names = sorted({series.problem for series in fixed.series if series.method == METHOD})
-    return [p for p in map(pfbench.problem, names) if p.dimension <= MOST_INPUTS]
+    names = {s.problem for s in make_plan(load_study("nightly")).series if s.method == METHOD}
+    problems = map(pfbench.problem, sorted(names))
+    return [p for p in problems if p.dimension <= MOST_INPUTS and "fresh" not in p.tags]
 
 
 def level_size(problem: pfbench.Problem) -> int:
@@ -25,13 +26,12 @@ def level_size(problem: pfbench.Problem) -> int:
 
 
 def show(what: str, runs: list[pfbench.Run]) -> None:
-    held = [r.lower is not None and r.lower <= r.pf_reference <= r.upper for r in runs]
-    off = [not 0.5 <= (r.pf or 0) / r.pf_reference <= 2 for r in runs]
-    wrong = [r.status == "ok" and o and not h for r, o, h in zip(runs, off, held, strict=True)]
+    table = runs_table(runs)
+    close = run_scores(table)["factor_2"].sum()
     print(
-        f"{what}: of {len(runs)} runs with a mean of {sum(r.calls for r in runs) / len(runs):.0f} "
-        f"calls, {sum(held)} intervals held, {sum(off)} were off by over a factor of 2, "
-        f"and {sum(wrong)} were silently wrong"
+        f"{what}: of {len(runs)} runs with a mean of {table['calls'].mean():.0f} calls, "
+        f"{table['held'].sum():.0f} intervals held, {len(runs) - close:.0f} were off by over a "
+        f"factor of 2, and {table['wrong'].sum():.0f} were silently wrong"
     )
 
 

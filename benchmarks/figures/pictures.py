@@ -5,11 +5,9 @@ import io
 import json
 from pathlib import Path
 
-import matplotlib
-
 from pfbench.pages.context import Context
 from pfbench.pages.plots import score_plot
-from pfbench.pages.style import RC
+from pfbench.pages.style import drawing
 from pfbench.scoring.ranking import as_records
 
 STRATA = {"leaderboard.svg": "all", "many-inputs.svg": "above-10-inputs"}
@@ -22,8 +20,8 @@ def redrawn(context: Context, folder: Path) -> dict[Path, str]:
         scores = [(r["method"], r["budget"], round(r["score"], 4)) for r in as_records(boards)]
         digest = f"<!-- scores {hashlib.sha256(json.dumps(scores).encode()).hexdigest()[:16]} -->"
         if not (file.exists() and digest in file.read_text(encoding="utf-8")):
-            with matplotlib.rc_context(RC), io.StringIO() as drawing:
+            with drawing(), io.StringIO() as svg:
                 figure = score_plot(boards, context.looks)
-                figure.savefig(drawing, format="svg", metadata={"Date": None, "Creator": None})
-                due[file] = f"{drawing.getvalue()}{digest}\n"
+                figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+                due[file] = f"{svg.getvalue()}{digest}\n"
     return due
