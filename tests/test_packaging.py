@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 
 
 def test_the_wheel_holds_every_file_under_one_name(checkout, wheel, packaged_folders):
@@ -21,3 +23,9 @@ def test_the_wheel_runs_outside_the_checkout_and_finds_a_new_file(wheel, shell):
     environment = os.environ | {"PYTHONPATH": str(installed)}
     shell("run --problem branin --method dropped-in --reps 2 -j 1 --report site", env=environment)
     assert "dropped-in" in (shell.folder / "site/problems/branin.html").read_text(encoding="utf-8")
+
+
+def test_the_package_imports_in_an_interpreter_that_has_imported_nothing(checkout):
+    # -S leaves out the start-up hooks of an editable install, which import importlib.util.
+    program = "import sys; sys.path.append(sys.argv[1]); import pfbench.errors; pfbench.UsageError"
+    subprocess.run([sys.executable, "-I", "-S", "-c", program, checkout / "suite"], check=True)

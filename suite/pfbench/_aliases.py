@@ -4,6 +4,7 @@ import importlib
 import sys
 from collections.abc import Sequence
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec  # here, since an import inside the finder would call it again
 from types import ModuleType
 
 # Each path, and the modules that hold its names. An alias of a package covers its modules too.
@@ -61,8 +62,6 @@ class _Importer:
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        from importlib.util import find_spec
-
         found = homes(name)
         return ModuleSpec(name, self) if found and find_spec(found[0]) else None  # type: ignore[arg-type]
 
