@@ -3,14 +3,15 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from pfbench import Array
+
+from ..compiling import compiled
 
 _ROWS = 32  # at a time, so that the running extremes stay in the first-level cache
 
 
-@njit(inline="always")
+@compiled(inline="always")
 def _smallest(values: Array, count: int, place: int) -> float:
     """The value that sorting `values[:count]` would put at `place`. It reorders them."""
     low, high = 0, count - 1
@@ -34,9 +35,8 @@ def _smallest(values: Array, count: int, place: int) -> float:
     return values[place]
 
 
-@njit(
+@compiled(
     "f8[:, ::1](f8[:, ::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8, i8, i8)",
-    cache=True,
     error_model="numpy",
 )
 def minmax(

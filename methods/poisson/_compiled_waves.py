@@ -1,19 +1,20 @@
 """The hot loop of the paths, written so that the compiler turns it into vector instructions."""
 
 import math
+from typing import Any
 
 import numpy as np
-from numba import njit
 
 from pfbench import Array
 
+from ..compiling import compiled
 from .walks import Indices
 
 _COSINE = tuple((-(math.pi**2)) ** k / math.factorial(2 * k) for k in range(9, -1, -1))
-_OPTIONS = {"cache": True, "fastmath": {"contract", "reassoc"}, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc"}, "error_model": "numpy"}
 
 
-@njit("f8[::1](intp[::1], f8[:, :], f8[:, :, ::1], f8[:, ::1], f8[:, ::1])", **_OPTIONS)
+@compiled("f8[::1](intp[::1], f8[:, :], f8[:, :, ::1], f8[:, ::1], f8[:, ::1])", **_OPTIONS)
 def wave_sums(
     path: Indices, points: Array, frequencies: Array, phases: Array, amplitudes: Array
 ) -> Array:
@@ -38,7 +39,7 @@ def wave_sums(
     return sums
 
 
-@njit("f8[::1](intp[::1], f8[:, ::1], f8[:, ::1])", **_OPTIONS)
+@compiled("f8[::1](intp[::1], f8[:, ::1], f8[:, ::1])", **_OPTIONS)
 def row_products(path: Indices, rows: Array, weights: Array) -> Array:
     """rows[i] · weights[path[i]] for each i."""
     products = np.empty(len(path))

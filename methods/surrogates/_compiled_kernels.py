@@ -4,11 +4,13 @@ Points are already divided by their length scales. `columns` holds one point in 
 """
 
 import math
+from typing import Any
 
 import numpy as np
-from numba import njit
 
 from pfbench import Array
+
+from ..compiling import compiled
 
 MATERN, SQUARED_EXPONENTIAL, MATERN_SLOPE = range(3)
 
@@ -16,10 +18,10 @@ _BLOCK = 512  # points at a time, to stay in the first-level cache
 _EVEN, _ODD = (tuple(1 / math.factorial(k) for k in range(top, -1, -2)) for top in (12, 13))
 _LOG2_HIGH, _LOG2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in a float's low bits
-_OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
 
 
-@njit(inline="always", **_OPTIONS)
+@compiled(inline="always", **_OPTIONS)
 def _decay(t: float) -> float:
     """exp(−t) to the last bit or two. A call to the C library's would keep the loop scalar."""
     t = min(t, 150.0)  # products of anything smaller would be subnormal, and slow
@@ -33,7 +35,7 @@ def _decay(t: float) -> float:
     return series * np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
 
 
-@njit(**_OPTIONS)
+@compiled(**_OPTIONS)
 def _fill_row(row: Array, point: Array, columns: Array, start: int, shape: int) -> None:
     row[:] = 0.0
     for k in range(len(point)):
@@ -50,7 +52,7 @@ def _fill_row(row: Array, point: Array, columns: Array, start: int, shape: int) 
         row[j] = factor * (1 + r * (1 + quadratic * r)) * _decay(r)
 
 
-@njit("f8[:, ::1](f8[:, ::1], f8[:, ::1], i8)", cache=True, **_OPTIONS)
+@compiled("f8[:, ::1](f8[:, ::1], f8[:, ::1], i8)", **_OPTIONS)
 def matrix(points: Array, columns: Array, shape: int) -> Array:
     out = np.empty((len(points), columns.shape[1]))
     for i in range(len(points)):
@@ -58,7 +60,7 @@ def matrix(points: Array, columns: Array, shape: int) -> Array:
     return out
 
 
-@njit("f8[::1](f8[::1], f8[:, ::1], f8[:, ::1], i8)", cache=True, **_OPTIONS)
+@compiled("f8[::1](f8[::1], f8[:, ::1], f8[:, ::1], i8)", **_OPTIONS)
 def weighted_sum(weights: Array, points: Array, columns: Array, shape: int) -> Array:
     """`weights @ matrix(points, columns, shape)`, without holding the matrix."""
     out, buffer = np.zeros(columns.shape[1]), np.empty(_BLOCK)
