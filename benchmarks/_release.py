@@ -63,7 +63,8 @@ def _unpacked() -> Path:
             sys.exit(f"release 0.2 is not in this clone's history: {packed.stderr.decode()}")
         folder.parent.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
-            tarfile.open(fileobj=io.BytesIO(packed.stdout)).extractall(scratch, filter="data")
+            with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as archive:
+                archive.extractall(scratch, filter="data")
             for name in _CONTENT:
                 Path(scratch, name).rename(Path(scratch, "suite", "pfbench", name))
             Path(scratch, "suite").rename(folder)
