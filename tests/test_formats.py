@@ -8,9 +8,11 @@ from pathlib import Path
 
 import pytest
 
+from pfbench.catalogue import registry
 from pfbench.cli import main
 from pfbench.scoring import nights
 from pfbench.storage.archives import packaged_baseline
+from pfbench.storage.code_versions import method_version
 from pfbench.storage.results import load_results, planned_cells
 from pfbench.studies.plan import make_plan
 from pfbench.studies.study import load_study
@@ -76,9 +78,16 @@ def test_a_project_of_format_2_opens_whole(call, tmp_path):
     assert first == before["nights"][0] and nights.is_clean(second)
 
 
-def test_the_shipped_baseline_is_whole_and_belongs_to_todays_code():
+def test_the_shipped_baseline_is_whole_and_names_the_methods_edited_since():
     results = load_results([packaged_baseline()])
-    assert results.warnings == []
+    entries = registry.method_entries()
+    edited = {
+        name
+        for name, about in results.methods.items()
+        if about["version"]["code"] != method_version(entries[name])["code"]
+    }
+    assert all("has been edited since its runs were made" in text for text in results.warnings)
+    assert {text.split()[0] for text in results.warnings} == edited
     assert {run.cell.id for run in results.runs} >= planned_cells(results.manifests)
 
 

@@ -5,7 +5,6 @@ import importlib
 import inspect
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 import typer
@@ -14,14 +13,15 @@ import pfbench
 from pfbench.catalogue import registry
 from pfbench.cli import app
 
-LINES = [line.split() for line in (Path(__file__).parent / "formats/names-1.txt").open()]
+
+@pytest.fixture(params=["names-1.txt", "names-2.txt"])
+def released(request, checkout):
+    text = (checkout / "tests/formats" / request.param).read_text(encoding="utf-8")
+    lines = [line.split() for line in text.splitlines()]
+    return lambda kind: {words[1]: words[2:] for words in lines if words[0] == kind}
 
 
-def released(kind):
-    return {words[1]: words[2:] for words in LINES if words[0] == kind}
-
-
-def test_modules_have_their_names_and_arguments():
+def test_modules_have_their_names_and_arguments(released):
     for path, entries in released("module").items():
         module = importlib.import_module(path)
         for entry in entries:
@@ -40,13 +40,13 @@ def assert_same_call(where, signature, arguments):
     signature.bind(**{argument: None for argument in arguments if "=" not in argument})
 
 
-def test_commands_have_their_flags():
+def test_commands_have_their_flags(released):
     commands = typer.main.get_command(app).commands
     for name, flags in released("command").items():
         assert set(flags) <= {flag for option in commands[name].params for flag in option.opts}
 
 
-def test_methods_have_their_options_and_problems_exist():
+def test_methods_have_their_options_and_problems_exist(released):
     for name, options in released("method").items():
         assert set(options) <= registry.find_method(name).options.keys()
     assert [pfbench.problem(name).name for name in released("problem")] == [*released("problem")]
