@@ -11,7 +11,7 @@ from importlib import resources
 from pathlib import Path
 
 from pfbench.catalogue import registry
-from pfbench.core.code.imports import code_of
+from pfbench.versions.imports import code_of
 
 
 def changed_files(base: str) -> list[str]:

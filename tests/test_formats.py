@@ -10,12 +10,12 @@ import pytest
 
 from pfbench.catalogue import registry
 from pfbench.cli import main
-from pfbench.scoring import nights
+from pfbench.scoring.nightly import nights
 from pfbench.storage.archives import packaged_baseline
-from pfbench.storage.code_versions import method_version
 from pfbench.storage.results import load_results, planned_cells
 from pfbench.studies.plan import make_plan
 from pfbench.studies.study import load_study
+from pfbench.versions.methods import method_version
 
 SAMPLES = Path(__file__).parent / "formats"
 LIBRARIES = ("numpy", "scipy", "openturns", "scikit-learn")

@@ -6,14 +6,14 @@ from markers import names, table
 
 from pfbench.catalogue import registry
 from pfbench.core import formatting as show
-from pfbench.pages.boards import STRATUM_TITLES, leaders
 from pfbench.pages.context import Context
-from pfbench.pages.glance import error_bars
+from pfbench.pages.overview.boards import STRATUM_TITLES, leaders
+from pfbench.pages.overview.summary import error_bars
 from pfbench.pages.wording import budget_title, share
-from pfbench.scoring.comparison import pairing
-from pfbench.scoring.field import Kind
-from pfbench.scoring.ranking import ALL, Board
-from pfbench.scoring.specialists import specialists
+from pfbench.scoring.ranking.comparison import pairing
+from pfbench.scoring.ranking.field import Kind
+from pfbench.scoring.ranking.ranks import ALL, Board
+from pfbench.scoring.ranking.tracks import specialists
 
 HEADLINE_BUDGET, HEADLINE_ROWS, LEADERS_SHOWN = 1000, 5, 3
 ALWAYS_SHOWN = ("subset", "form", "monte-carlo")  # what most readers use today

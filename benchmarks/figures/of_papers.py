@@ -9,8 +9,8 @@ from markers import count_of, table
 from pfbench.core import formatting as show
 from pfbench.core.outcome import options_text
 from pfbench.pages.context import Context
-from pfbench.scoring.published import Paper
-from pfbench.scoring.tally import of_claims
+from pfbench.scoring.papers.published import Paper
+from pfbench.scoring.papers.tally import of_claims
 
 Measure = Callable[[pd.DataFrame], Any]
 _SERIES = ["problem", "method", "options", "budget"]

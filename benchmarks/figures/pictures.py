@@ -6,9 +6,9 @@ import json
 from pathlib import Path
 
 from pfbench.pages.context import Context
-from pfbench.pages.plots import score_plot
-from pfbench.pages.style import drawing
-from pfbench.scoring.ranking import as_records
+from pfbench.pages.figures.plots import score_plot
+from pfbench.pages.figures.style import drawing
+from pfbench.scoring.ranking.ranks import as_records
 
 STRATA = {"leaderboard.svg": "all", "many-inputs.svg": "above-10-inputs"}
 

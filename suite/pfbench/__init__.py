@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from . import _aliases
+from .compat import paths as _paths
 
 if TYPE_CHECKING:
     from .catalogue.registry import method, problem
@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from .core.inputs.marginals import mixture
     from .core.outcome import Estimate, Run
     from .core.problem import LowFidelity, Problem
-    from .core.programs.program import Program
-    from .pages.problem_view import ProblemView
+    from .evaluation.programs.program import Program
+    from .pages.papers.problem_view import ProblemView
     from .runtime.debugger import debug
     from .runtime.outside.method import outside_method
     from .runtime.runner import run
@@ -53,8 +53,8 @@ _HOMES = {
     "Inputs": "core.distributions",
     "LowFidelity": "core.problem",
     "Problem": "core.problem",
-    "ProblemView": "pages.problem_view",
-    "Program": "core.programs.program",
+    "ProblemView": "pages.papers.problem_view",
+    "Program": "evaluation.programs.program",
     "Run": "core.outcome",
     "Task": "runtime.task",
     "UsageError": "core.errors",
@@ -70,7 +70,7 @@ _HOMES = {
     "run": "runtime.runner",
 }
 
-_aliases.install()
+_paths.install()
 
 
 def __getattr__(name: str) -> Any:
@@ -79,7 +79,7 @@ def __getattr__(name: str) -> Any:
     if name in _HOMES:
         globals()[name] = getattr(import_module(f".{_HOMES[name]}", __name__), name)
         return globals()[name]
-    if name in _aliases.ALIASES:
+    if name in _paths.ALIASES:
         return import_module(f".{name}", __name__)
     raise AttributeError(f"module 'pfbench' has no attribute {name!r}")
 

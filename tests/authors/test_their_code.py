@@ -16,7 +16,7 @@ import pytest
 import pfbench
 from pfbench import Estimate
 from pfbench.catalogue import registry
-from pfbench.core import systems
+from pfbench.processes import systems
 from pfbench.studies.conformance.checks import Trial, run_check
 from pfbench.studies.plan import make_plan
 from pfbench.studies.study import load_study

@@ -5,8 +5,8 @@ import shutil
 
 import pytest
 
-from pfbench.storage import code_versions
 from pfbench.storage.results import load_results
+from pfbench.versions import methods as code_versions
 
 TEMPLATE = """
 import importlib, json, pathlib, runpy, sys

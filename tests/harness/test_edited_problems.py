@@ -10,7 +10,7 @@ from scipy import interpolate, stats
 import pfbench
 from pfbench import Problem
 from pfbench.catalogue import reference_files, reference_values
-from pfbench.catalogue.problem_versions import change_for_methods, change_in_truth, version_of
+from pfbench.versions.problems import change_for_methods, change_in_truth, version_of
 
 NORMALS = {"a": stats.norm(), "b": stats.norm()}
 

@@ -13,8 +13,8 @@ import pytest
 
 import pfbench
 from pfbench.catalogue.registry import find_method
-from pfbench.core import systems
 from pfbench.core.outcome import COLUMNS, Cell
+from pfbench.processes import systems
 from pfbench.studies.dry_run import objection
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signals")

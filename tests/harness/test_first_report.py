@@ -12,7 +12,7 @@ import pytest
 from pfbench import Run
 from pfbench.catalogue import registry
 from pfbench.core.outcome import Series
-from pfbench.scoring.replication import CLOSE, DIFFERS, EXACT, reruns
+from pfbench.scoring.nightly.replication import CLOSE, DIFFERS, EXACT, reruns
 from pfbench.storage.archives import packaged_baseline
 from pfbench.storage.store import Store
 from pfbench.studies.slice import slice_of

@@ -5,12 +5,12 @@ import pytest
 from scipy import stats
 
 from pfbench import Run
-from pfbench.scoring.claims import audit
+from pfbench.compat.leaderboard import contest
 from pfbench.scoring.convergence import convergence_band
-from pfbench.scoring.leaderboard import contest
-from pfbench.scoring.paired import paired_differences
-from pfbench.scoring.published import PublishedFigure, load_paper
-from pfbench.scoring.scorecard import score, scorecard
+from pfbench.scoring.coverage import audit
+from pfbench.scoring.papers.published import PublishedFigure, load_paper
+from pfbench.scoring.papers.scorecard import score, scorecard
+from pfbench.scoring.ranking.paired import paired_differences
 from pfbench.scoring.summary import summarise
 from pfbench.scoring.table import principal_runs, runs_table
 

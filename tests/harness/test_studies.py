@@ -4,8 +4,8 @@ import re
 import pytest
 
 from pfbench.catalogue import registry
-from pfbench.scoring.published import papers
-from pfbench.scoring.scorecard import scorecard
+from pfbench.scoring.papers.published import papers
+from pfbench.scoring.papers.scorecard import scorecard
 from pfbench.studies.plan import make_plan
 from pfbench.studies.study import built_in_studies, load_study
 

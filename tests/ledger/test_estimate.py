@@ -9,13 +9,13 @@ from scipy import stats
 
 import pfbench
 from pfbench import Problem, Run
+from pfbench.analysis.design_point import design_point
+from pfbench.analysis.single import Single
+from pfbench.analysis.warnings import doubts
 from pfbench.pages.report import write_report
-from pfbench.scoring.doubts import doubts
-from pfbench.storage.provenance import environment
+from pfbench.storage.environment import environment
 from pfbench.storage.results import merge
 from pfbench.storage.store import Contents, Record
-from pfbench.studies.design_point import design_point
-from pfbench.studies.single import Single
 
 MEANS, SDS, SLOPES = np.array([200.0, 50, 30]), np.array([20.0, 10, 3]), np.array([1.0, -2, -1])
 INPUTS = {name: stats.norm(m, s) for name, m, s in zip("rab", MEANS, SDS, strict=True)}
@@ -181,8 +181,8 @@ def test_a_problem_with_no_reference_shows_whether_the_methods_agree():
     ],
 )
 def test_the_verdict_on_agreement(second, words):
-    from pfbench.pages.side_by_side import verdict
-    from pfbench.scoring.agreement import agreement
+    from pfbench.analysis.agreement import agreement
+    from pfbench.pages.problems.side_by_side import verdict
     from pfbench.scoring.table import as_answered, runs_table
 
     runs = [run_with(pf=0.01, lower=0.009, upper=0.011), run_with(method="other", **second)]

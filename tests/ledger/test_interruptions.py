@@ -14,8 +14,8 @@ import pytest
 from scipy import stats
 
 import pfbench
-from pfbench.core import systems
 from pfbench.core.outcome import Cell
+from pfbench.processes import systems
 from pfbench.storage.results import load_results
 from pfbench.studies.engines.sandbox import Sandbox
 

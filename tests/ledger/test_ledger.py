@@ -14,7 +14,7 @@ from scipy import interpolate, stats
 
 import pfbench
 from pfbench import Problem
-from pfbench.core.calling.pieces import Pieces
+from pfbench.evaluation.pieces import Pieces
 
 ARRAYS = (
     "def g(r, s):\n    pay()",

@@ -15,12 +15,12 @@ from pfbench.core.outcome import Cell
 from pfbench.runtime import commentary
 from pfbench.runtime.runner import run_for_budgets
 from pfbench.storage.store import Store
+from pfbench.studies.cost_estimate import rehearse
 from pfbench.studies.manifest import make_manifest
 from pfbench.studies.plan import make_plan
-from pfbench.studies.rehearsal import rehearse
+from pfbench.studies.provenance import Stamps
 from pfbench.studies.resuming import Stored
 from pfbench.studies.spending import MOST_UNASKED_CALLS, Spending, unseen_edits
-from pfbench.studies.stamps import Stamps
 from pfbench.studies.study import load_study
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 import pfbench
 from pfbench import Problem, Program, UsageError
-from pfbench.core import systems
+from pfbench.processes import systems
 
 LOAD = {"load": stats.norm()}
 

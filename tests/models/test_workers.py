@@ -14,9 +14,9 @@ import pfbench
 from pfbench import Problem
 from pfbench.catalogue import registry
 from pfbench.cli.common import read_results
-from pfbench.core import systems
-from pfbench.core.calling.model import Call
 from pfbench.core.errors import EvaluationError
+from pfbench.evaluation.model import Call
+from pfbench.processes import systems
 
 BEAM = {"r": stats.norm(4, 1), "s": stats.norm(2, 1)}
 

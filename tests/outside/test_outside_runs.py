@@ -11,13 +11,13 @@ import pytest
 
 import pfbench
 from pfbench.catalogue import registry
-from pfbench.core import systems
 from pfbench.core.outcome import Cell
+from pfbench.processes import systems
 from pfbench.runtime.outside.launch import CLIENTS
 from pfbench.runtime.runner import run_for_budgets
-from pfbench.storage.code_versions import change_in_code, edited_since, method_version
 from pfbench.studies.dry_run import objection
 from pfbench.studies.execution import _files_of
+from pfbench.versions.methods import change_in_code, edited_since, method_version
 
 BATCHES = """
 for batch in (1, 2, 3):

@@ -4,8 +4,8 @@ import pytest
 
 from pfbench import Run
 from pfbench.core.outcome import Series
-from pfbench.scoring.field import field_of
-from pfbench.scoring.ranking import leaderboard
+from pfbench.scoring.ranking.field import field_of
+from pfbench.scoring.ranking.ranks import leaderboard
 from pfbench.scoring.table import as_answered, runs_table
 from pfbench.storage.results import Results
 from pfbench.storage.store import Record

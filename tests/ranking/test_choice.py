@@ -8,9 +8,9 @@ import pytest
 import pfbench
 from pfbench.catalogue import registry
 from pfbench.pages.omissions import omissions
-from pfbench.scoring import choice
-from pfbench.scoring.baseline import comparison_plan
-from pfbench.storage.provenance import environment
+from pfbench.scoring.ranking import choice
+from pfbench.scoring.ranking.baseline import comparison_plan
+from pfbench.storage.environment import environment
 from pfbench.storage.store import Record, Store
 from pfbench.studies.engines import xdist
 from pfbench.studies.manifest import describe_problem

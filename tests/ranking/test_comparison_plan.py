@@ -2,7 +2,7 @@ import pytest
 
 from pfbench.catalogue.registry import find_method
 from pfbench.core.errors import UsageError
-from pfbench.scoring.baseline import comparison_plan
+from pfbench.scoring.ranking.baseline import comparison_plan
 
 GAMMA, FRAME = "gamma-ratio-d2-p5e-2", "portal-frame-2d"
 

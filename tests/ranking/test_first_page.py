@@ -4,10 +4,10 @@ import re
 import pytest
 
 from pfbench.pages.context import Context
-from pfbench.pages.glance import error_bars
+from pfbench.pages.overview.summary import error_bars
 from pfbench.pages.report import write_report
 from pfbench.pages.wording import ordinal, standing_in_words
-from pfbench.scoring.comparison import standings
+from pfbench.scoring.ranking.comparison import standings
 
 SIX = [f"p{i}" for i in range(6)]
 

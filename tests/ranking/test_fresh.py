@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 from pfbench import Problem
-from pfbench.catalogue.problem_versions import version_of
 from pfbench.core.errors import UsageError
 from pfbench.pages.report import write_report
-from pfbench.scoring.fresh import MARKED, UNMARKED, fixed_against_fresh
-from pfbench.scoring.nights import add_night, read_history
+from pfbench.scoring.nightly.nights import add_night, read_history
+from pfbench.scoring.ranking.fresh import MARKED, UNMARKED, fixed_against_fresh
+from pfbench.versions.problems import version_of
 
 FIXED = [f"p{i}" for i in range(5)]
 EXACT, FAR = [1] * 3, [5] * 3

@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 import pfbench
-from pfbench.scoring.field import Kind
-from pfbench.scoring.ranking import as_records
-from pfbench.scoring.specialists import specialists
+from pfbench.scoring.ranking.field import Kind
+from pfbench.scoring.ranking.ranks import as_records
+from pfbench.scoring.ranking.tracks import specialists
 
 SIX = [f"p{i}" for i in range(6)]
 EXACT, FAR = [1] * 4, [5] * 4

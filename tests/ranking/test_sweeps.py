@@ -1,7 +1,7 @@
 import numpy as np
 
-from pfbench.pages.sweeps import sweep_plot
-from pfbench.scoring.sweeps import sweeps
+from pfbench.pages.methods.sweeps import sweep_plot
+from pfbench.scoring.ranking.sweeps import sweeps
 
 FIVE = [f"p{i}" for i in range(5)]
 

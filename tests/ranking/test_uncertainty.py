@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pfbench.scoring import bootstrap
-from pfbench.scoring.claims import verdicts_on_error_bars
-from pfbench.scoring.comparison import Standing, pairing
+from pfbench.scoring.coverage import verdicts_on_error_bars
+from pfbench.scoring.ranking import bootstrap
+from pfbench.scoring.ranking.comparison import Standing, pairing
 from pfbench.scoring.table import runs_table
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from pfbench.catalogue import registry
-from pfbench.pages.formulas import known_formulas, latex_of, typeset
-from pfbench.pages.spotlight import LABEL, Spotlight, spread
+from pfbench.pages.figures.highlighted_plot import LABEL, Spotlight, spread
+from pfbench.pages.problems.formulas import known_formulas, latex_of, typeset
 
 FORMULAS = sorted(
     {e.item.formula for e in registry.problem_entries().values() if e.built_in} - {""}

@@ -4,10 +4,10 @@ import matplotlib
 import pytest
 
 from pfbench.catalogue import registry
-from pfbench.pages import figure_queue
-from pfbench.pages.citations import bibliography, works_cited
-from pfbench.pages.journal_figures import as_pdf
-from pfbench.pages.style import RC, Looks, add_legend, new_plot
+from pfbench.pages.exports.citations import bibliography, works_cited
+from pfbench.pages.exports.journal_figures import as_pdf
+from pfbench.pages.figures import figure_queue
+from pfbench.pages.figures.style import RC, Looks, add_legend, new_plot
 from pfbench.pages.tables import Cell, Column, Table
 
 

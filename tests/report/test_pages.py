@@ -10,8 +10,8 @@ import pytest
 
 from pfbench.pages.report import write_report
 from pfbench.pages.tables import latex_text
-from pfbench.scoring.baseline import restricted
-from pfbench.scoring.nights import add_night, read_history
+from pfbench.scoring.nightly.nights import add_night, read_history
+from pfbench.scoring.ranking.baseline import restricted
 from pfbench.storage.archives import packaged_baseline
 from pfbench.storage.results import merge
 from pfbench.storage.store import Contents, Store

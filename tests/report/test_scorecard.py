@@ -11,9 +11,9 @@ from pfbench import Run
 from pfbench.core import formatting
 from pfbench.core.errors import UsageError
 from pfbench.reports.figures.bousquet import points_needed
-from pfbench.scoring.published import STATISTICS, PublishedFigure, load_paper, papers
-from pfbench.scoring.scorecard import score, scorecard
-from pfbench.scoring.tally import of_claims, size_of
+from pfbench.scoring.papers.published import STATISTICS, PublishedFigure, load_paper, papers
+from pfbench.scoring.papers.scorecard import score, scorecard
+from pfbench.scoring.papers.tally import of_claims, size_of
 from pfbench.storage.archives import packaged_baseline
 from pfbench.storage.store import Store
 

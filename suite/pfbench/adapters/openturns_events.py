@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from ..compat.fingerprint import digest
 from ..core.distributions import Array
 from ..core.errors import UsageError
-from ..core.fingerprint import digest
 from ..core.inputs.openturns_inputs import rowwise
 from ..core.sources import is_library
 

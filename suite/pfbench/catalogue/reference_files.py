@@ -9,12 +9,12 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from ..compat.references_1 import contradiction
 from ..core.errors import UsageError
 from ..core.files import is_device_name, safe_name
 from ..core.problem import Problem
-from .problem_versions import Version, change_in_truth, version_of
+from ..versions.problems import Version, change_in_truth, version_of
 from .registry import plugin_file
-from .unprobed_references import contradiction
 
 FORMAT = 2
 USER_FOLDER = Path("reference")  # under the working directory

@@ -13,14 +13,14 @@ from scipy import special, stats
 from scipy.cluster.vq import kmeans
 
 from ..adapters.openturns_events import failure_event
-from ..core.calling.simulation import Simulation
 from ..core.distributions import Array
 from ..core.errors import EvaluationError, describe
-from ..core.evaluation import evaluate
 from ..core.files import write_atomically
 from ..core.problem import Problem
 from ..core.streams import Streams
-from .ledgers import Keeping, is_paid_for, kept
+from ..evaluation.simulation import Simulation
+from ..evaluation.values import evaluate
+from ..versions.ledgers import Keeping, is_paid_for, kept
 from .reference_files import fitting_reference, identity, reference_file
 
 TARGET_COV = 0.005

@@ -18,13 +18,13 @@ from typing import Any, Generic, TypeVar
 
 import cloudpickle
 
-from ..core.code import loading
-from ..core.code.imports import code_of, is_users_file
 from ..core.errors import UsageError, describe, unknown
 from ..core.limits import whole_number
 from ..core.method_spec import NEEDS, RESERVED, TRAITS, Method
 from ..core.problem import Problem, checked_name
 from ..core.sources import PLUGIN_PACKAGES
+from ..versions import loading
+from ..versions.imports import code_of, is_users_file
 from . import fresh_names
 
 _FRESH = "pfbench.problems._fresh"

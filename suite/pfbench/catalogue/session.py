@@ -11,13 +11,13 @@ from typing import Any
 
 import cloudpickle
 
-from ..core.code.definitions import DEFINITION, Definition
-from ..core.code.imports import code_of_modules
-from ..core.code.loading import code_digest
+from ..compat.definitions import DEFINITION, Definition
 from ..core.errors import UsageError, describe
 from ..core.method_spec import Method
 from ..core.problem import Problem
 from ..core.sources import is_library
+from ..versions.imports import code_of_modules
+from ..versions.loading import code_digest
 from . import registry
 
 _PLUGIN = """from pfbench.catalogue import session

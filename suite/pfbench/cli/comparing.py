@@ -26,7 +26,7 @@ from .running import TimeLimit, exit_status, make_runs, parse_options, print_out
 if TYPE_CHECKING:
     from ..pages.context import Context
     from ..pages.tables import Column
-    from ..scoring.choice import LeftOut
+    from ..scoring.ranking.choice import LeftOut
 
 
 def compare(
@@ -63,8 +63,8 @@ def compare(
     from ..pages.context import Context
     from ..pages.ownership import require_free
     from ..pages.report import write_pages
-    from ..scoring import baseline as stored
-    from ..scoring import choice
+    from ..scoring.ranking import baseline as stored
+    from ..scoring.ranking import choice
     from ..storage.archives import packaged_baseline
     from ..storage.store import Store
     from ..studies.execution import Resources
@@ -137,8 +137,8 @@ def _print_left_out(left_out: "LeftOut") -> None:
 
 def _print_standing(context: "Context", entrant: str) -> None:
     from ..pages import wording
-    from ..pages.standings import versus
-    from ..scoring.comparison import pairing
+    from ..pages.methods.standings import versus
+    from ..scoring.ranking.comparison import pairing
 
     if not (standings := context.standings(entrant)):
         print(f"{printable(entrant)} has no rank. {wording.WHO_IS_RANKED}\n")
@@ -161,8 +161,8 @@ def _print_standing(context: "Context", entrant: str) -> None:
 
 def _print_own_tables(context: "Context", runs: Any) -> None:
     """Those of its runs that no ranking covers, beside their rivals'."""
-    from ..pages.boards import SPECIALIST_TITLES, specialist_columns
-    from ..scoring.specialists import specialists
+    from ..pages.overview.boards import SPECIALIST_TITLES, specialist_columns
+    from ..scoring.ranking.tracks import specialists
 
     for kind, title in SPECIALIST_TITLES.items():
         if (runs["kind"] == kind).any():

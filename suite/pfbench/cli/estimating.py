@@ -17,7 +17,7 @@ from .common import Assignments, Plugins, load_plugins, print_table, this_comman
 from .running import RedoCalls, TimeLimit, Yes, parse_options
 
 if TYPE_CHECKING:
-    from ..studies.single import Single
+    from ..analysis.single import Single
 
 _MOST_ROWS = 20
 
@@ -42,11 +42,11 @@ def estimate(
     as_json: Annotated[bool, typer.Option("--json", help="One object, for a script.")] = False,
 ) -> int:
     """Estimate one problem's P_f with one method, and say how far to trust it."""
+    from ..analysis.single import run_single
+    from ..analysis.warnings import doubts
     from ..catalogue import registry
-    from ..scoring.doubts import doubts
     from ..storage.store import Store
     from ..studies.plan import make_plan
-    from ..studies.single import run_single
     from ..studies.study import checked_settings
 
     is_file = model is not None and model.lower().endswith(".py")

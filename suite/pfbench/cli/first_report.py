@@ -9,12 +9,12 @@ from ..catalogue import registry
 from ..core.errors import UsageError
 from ..core.outcome import Run
 from ..pages import wording
-from ..pages.boards import leaders
 from ..pages.context import Context
+from ..pages.overview.boards import leaders
 from ..pages.report import write_pages
-from ..scoring import baseline as stored
-from ..scoring.ranking import ALL
-from ..scoring.replication import Replication, reruns
+from ..scoring.nightly.replication import Replication, reruns
+from ..scoring.ranking import baseline as stored
+from ..scoring.ranking.ranks import ALL
 from ..storage.archives import packaged_baseline
 from ..storage.results import Results, merge
 from ..storage.store import Contents, Store

@@ -37,9 +37,9 @@ def reference(
 
     from ..catalogue import reference_values as values
     from ..catalogue import registry
-    from ..catalogue.ledgers import FOLDER, Keeping
     from ..catalogue.reference_files import USER_FOLDER, require_free
     from ..studies.plan import select_problems
+    from ..versions.ledgers import FOLDER, Keeping
 
     load_plugins(plugin)
     entries = registry.problem_entries()

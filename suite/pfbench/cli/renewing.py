@@ -35,7 +35,7 @@ def renew(
     """Say which runs of the baseline are missing or out of date, and make only those again."""
     from ..core.files import safe_name
     from ..storage.archives import packaged_baseline, read_archive
-    from ..storage.provenance import environment
+    from ..storage.environment import environment
     from ..storage.results import Results
     from ..storage.store import Store
     from ..studies.execution import Resources

@@ -104,8 +104,8 @@ def pack(
 ) -> None:
     """`study` is the name or the path that gave `plan`."""
     from ..core.files import safe_name
-    from ..scoring.baseline import of_study
-    from ..scoring.published import papers
+    from ..scoring.papers.published import papers
+    from ..scoring.ranking.baseline import of_study
     from ..storage.archives import write_archive
 
     scored_at = {f.at_calls for paper in papers() for f in paper.figures if f.at_calls}
@@ -134,10 +134,10 @@ def night(
 
     The site is written in any case. The exit status is 1 if runs failed, are missing or regressed.
     """
-    from ..pages.night_summary import job_summary
+    from ..pages.exports.night_summary import job_summary
     from ..pages.report import write_report
-    from ..scoring import nights
-    from ..scoring.baseline import with_papers
+    from ..scoring.nightly import nights
+    from ..scoring.ranking.baseline import with_papers
 
     before = nights.read_history(history or out / "history.json")
     results = read_results(folders)
@@ -158,8 +158,8 @@ def scorecard(
     paper: Annotated[str | None, typer.Option(help="One paper, by its first author.")] = None,
 ) -> None:
     """Print each published figure beside ours, with its verdict."""
-    from ..scoring import published, tally
-    from ..scoring.scorecard import scorecard as score
+    from ..scoring.papers import published, tally
+    from ..scoring.papers.scorecard import scorecard as score
 
     chosen = [found for found in published.papers() if paper in (None, found.key)]
     if paper is not None and not chosen:

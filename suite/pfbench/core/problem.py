@@ -14,17 +14,17 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .calling.model import Model, takes_names
-from .calling.printing import Log, captured
-from .calling.row_check import dependence_between_rows
-from .calling.simulation import ON_NAN, SYSTEMS, Simulation
+from ..compat.fingerprint import digest
+from ..evaluation.model import Model, takes_names
+from ..evaluation.printing import Log, captured
+from ..evaluation.programs.program import Program
+from ..evaluation.programs.search import programs_in
+from ..evaluation.row_check import dependence_between_rows
+from ..evaluation.simulation import ON_NAN, SYSTEMS, Simulation
+from ..evaluation.values import Simulator
 from .distributions import Array, Inputs
 from .errors import EvaluationError, TimeLimitReached, UsageError, unknown
-from .evaluation import Simulator
-from .fingerprint import digest
 from .limits import MAX_WORKERS, positive_number, whole_number
-from .programs.program import Program
-from .programs.search import programs_in
 from .sources import defining_module, hash_files
 
 # What `Problem.check` has found, so that it runs once in a process.

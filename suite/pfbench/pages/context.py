@@ -10,20 +10,20 @@ from typing import Any
 import pandas as pd
 
 from ..catalogue import registry
-from ..catalogue.problem_versions import is_as_described
 from ..core.files import safe_name
 from ..core.problem import Problem
-from ..scoring.claims import verdicts_on_error_bars
-from ..scoring.comparison import Standing, standings
-from ..scoring.field import field_of
-from ..scoring.fresh import MARKED, Ledger, fixed_against_fresh, with_fresh_runs
-from ..scoring.published import Paper, papers
-from ..scoring.ranking import Board, leaderboard
-from ..scoring.scorecard import Score, scorecard
+from ..scoring.coverage import verdicts_on_error_bars
+from ..scoring.papers.published import Paper, papers
+from ..scoring.papers.scorecard import Score, scorecard
+from ..scoring.ranking.comparison import Standing, standings
+from ..scoring.ranking.field import field_of
+from ..scoring.ranking.fresh import MARKED, Ledger, fixed_against_fresh, with_fresh_runs
+from ..scoring.ranking.ranks import Board, leaderboard
 from ..scoring.summary import summarise
 from ..scoring.table import as_answered, principal_runs, runs_table
 from ..storage.results import Results
-from .style import Looks
+from ..versions.problems import is_as_described
+from .figures.style import Looks
 from .tables import Cell
 
 _UNKNOWN_PROBLEM = dict.fromkeys(["dimension", "origin", "standard_error", "published"]) | {

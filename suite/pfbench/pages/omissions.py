@@ -1,6 +1,6 @@
 """What a comparison leaves out, in the same words for the terminal and for the pages."""
 
-from ..scoring.choice import Lead, LeftOut
+from ..scoring.ranking.choice import Lead, LeftOut
 from . import wording
 
 NOTHING = (

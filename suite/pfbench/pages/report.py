@@ -8,22 +8,23 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..scoring.choice import LeftOut
-from ..scoring.ranking import as_records
-from ..scoring.replication import Replication
+from ..scoring.nightly.replication import Replication
+from ..scoring.ranking.choice import LeftOut
+from ..scoring.ranking.ranks import as_records
 from ..storage.results import Results
-from . import omissions, repeating
+from . import omissions
 from .context import Context
-from .findings import write_audit, write_history
-from .fresh_page import write_fresh
-from .method_pages import write_method_pages
-from .overview import write_overview
-from .paper_pages import write_scorecard
-from .problem_pages import write_problem_pages
-from .run_pages import write_run_pages
+from .exports import repeating
+from .figures.style import drawing
+from .methods.method_pages import write_method_pages
+from .methods.sweeps import sweep_sections
+from .overview.findings import write_audit, write_history
+from .overview.first_page import write_overview
+from .overview.fresh_page import write_fresh
+from .papers.paper_pages import write_scorecard
+from .problems.problem_pages import write_problem_pages
+from .problems.run_pages import write_run_pages
 from .site import Site
-from .style import drawing
-from .sweeps import sweep_sections
 
 MANUAL = "docs"  # the folder of the site that the pages link to, if it holds a built manual
 

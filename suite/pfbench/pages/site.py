@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ..core import formatting
 from . import definitions, ownership, wording
-from .figure_queue import FigureQueue
+from .figures.figure_queue import FigureQueue
 from .tables import Column, Table
 
 _ASSETS = ("report.css", "report.js")

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..core import formatting as show
-from ..scoring.comparison import Pairing, Standing
-from ..scoring.ranking import Board
-from ..scoring.replication import CLOSE, EXACT, Replication
+from ..scoring.nightly.replication import CLOSE, EXACT, Replication
+from ..scoring.ranking.comparison import Pairing, Standing
+from ..scoring.ranking.ranks import Board
 from ..scoring.score import FEWEST_PROBLEMS, FEWEST_REPS, TOO_FEW
 
 OWN_RULE = "own stopping rule"

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..core import systems
+from ..processes import systems
 from .meter import Meter
 
 _AGAIN_AFTER = 0.25  # seconds; the clock may have been stopped, or the method may catch anything

@@ -7,11 +7,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ..core.calling.simulation import Simulation
 from ..core.distributions import Array
 from ..core.errors import BudgetExhausted, EvaluationError, TimeLimitReached
-from ..core.evaluation import evaluate
 from ..core.problem import Simulator
+from ..evaluation.simulation import Simulation
+from ..evaluation.values import evaluate
 from .other_budgets import OtherBudgets
 from .tally import Tally
 from .watch import Watch

@@ -4,13 +4,13 @@ import numpy as np
 
 from ..core.distributions import Array
 from ..core.errors import EvaluationError
-from ..core.evaluation import evaluate
 from ..core.problem import Problem
 from ..core.streams import Streams
+from ..evaluation.values import evaluate
 from .sampling import SharedSamples
 
 
-class Auditor:
+class Oracle:
     """Each diagnostic is None where the truth is not to be had."""
 
     def __init__(self, problem: Problem, samples: SharedSamples, streams: Streams) -> None:
@@ -61,3 +61,6 @@ class Auditor:
             return evaluate(self._new_simulator(self._streams.generator("noise")), x)[1]
         except EvaluationError:
             return None
+
+
+Auditor = Oracle  # its released name

@@ -17,9 +17,7 @@ import openturns as ot
 from threadpoolctl import ThreadpoolController
 
 from ..catalogue import registry
-from ..catalogue.ledgers import Keeping, is_paid_for, kept
 from ..catalogue.reference_files import why_unscored
-from ..core.calling.simulation import Simulation
 from ..core.errors import BudgetExhausted, EvaluationError, TimeLimitReached, UsageError, describe
 from ..core.limits import MAX_CALLS, positive_number, whole_number
 from ..core.method_spec import Method
@@ -27,12 +25,14 @@ from ..core.outcome import FAULTS, Cell, Estimate, Run, Status
 from ..core.problem import Problem, Simulator
 from ..core.sources import is_library
 from ..core.streams import Streams
+from ..evaluation.simulation import Simulation
+from ..versions.ledgers import Keeping, is_paid_for, kept
 from . import global_generators
 from .alarm import alarm
 from .commentary import Commentary
 from .journal import Journal, number, scalar
 from .meter import Announce, Meter
-from .oracle import Auditor
+from .oracle import Oracle
 from .other_budgets import OtherBudgets
 from .sampling import SharedSamples
 from .task import Task
@@ -147,7 +147,7 @@ def run_for_budgets(
     """
     streams = Streams(cell.seed, cell.problem, cell.rep)
     samples, journal = SharedSamples(problem.inputs, streams), Journal(watch)
-    auditor = Auditor(problem, samples, streams)
+    auditor = Oracle(problem, samples, streams)
     try:
         if method.prepare is not None:
             _prepare_once(method.prepare)

@@ -12,7 +12,7 @@ from ..core.problem import LowFidelity, Problem
 from ..core.streams import Streams
 from .journal import Journal, number
 from .meter import Meter
-from .oracle import Auditor
+from .oracle import Oracle
 from .sampling import Design, SharedSamples
 
 
@@ -42,7 +42,7 @@ class Task:
         streams: Streams,
         meter: Meter,
         samples: SharedSamples,
-        auditor: Auditor,
+        auditor: Oracle,
         journal: Journal,
     ) -> None:
         self._meter, self._samples, self._auditor, self._journal = meter, samples, auditor, journal

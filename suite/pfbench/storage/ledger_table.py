@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from ..catalogue.ledgers import ABOUT, CURRENT, FOLDER, FORMAT
-from ..core.calling.ledger import Entry, Ledger
 from ..core.errors import UsageError, unknown
+from ..evaluation.ledger import Entry, Ledger
+from ..versions.ledgers import ABOUT, CURRENT, FOLDER, FORMAT
 
 
 @dataclass

@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from dataclasses import replace
 from typing import Any
 
-from .code_versions import content_id, key_of
-from .format_1 import Description
+from ..compat.format_1 import Description
+from ..versions.methods import content_id, key_of
 from .store import Record
 
 

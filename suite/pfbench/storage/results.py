@@ -8,8 +8,8 @@ from typing import Any
 
 from ..catalogue.reference_files import reference_for_version, stored_reference
 from ..core.outcome import Run, Series, options_text
-from .code_versions import edited_since
-from .currency import Current
+from ..versions.methods import edited_since
+from ..versions.staleness import Current
 from .older_versions import OlderVersions
 from .store import Contents, Record, Store
 

@@ -17,7 +17,7 @@ from typing import Any
 from ..core.errors import UsageError
 from ..core.files import write_atomically
 from ..core.outcome import Run
-from .code_versions import Version, content_id, key_of
+from ..versions.methods import Version, content_id, key_of
 
 FORMAT = 2
 

@@ -11,7 +11,7 @@ from ..core.problem import Problem
 from ..core.streams import Streams
 from ..runtime.journal import Journal
 from ..runtime.meter import Meter
-from ..runtime.oracle import Auditor
+from ..runtime.oracle import Oracle
 from ..runtime.sampling import SharedSamples
 from ..runtime.task import Task
 
@@ -42,7 +42,7 @@ def _value_error(cell: Cell, problem: Problem, method: Method) -> str | None:
     streams = Streams(cell.seed, cell.problem, cell.rep)
     samples = SharedSamples(problem.inputs, streams)
     meter = Meter(stop, cell.budget, None, lambda seconds_left: None)
-    task = Task(problem, streams, meter, samples, Auditor(problem, samples, streams), Journal())
+    task = Task(problem, streams, meter, samples, Oracle(problem, samples, streams), Journal())
     with contextlib.suppress(_Started, Exception, SystemExit):
         try:
             method.function(task, **cell.options)

@@ -8,22 +8,22 @@ from pathlib import Path
 from typing import Any
 
 from ..catalogue import registry
-from ..core.code.imports import code_of
 from ..core.errors import UsageError
 from ..core.formatting import printable
 from ..core.outcome import Cell, Run, options_text
 from ..core.sources import PLUGIN_PACKAGES
 from ..runtime.commentary import LONG_SECONDS
 from ..storage.store import Store
+from ..versions.imports import code_of
 from .engines import Answer, Deliver, Job
 from .live_runs import following
 from .manifest import make_manifest
 from .plan import Plan
 from .preflight import Preflight
 from .progress import progress_bar
+from .provenance import Stamps
 from .resuming import Stored
 from .spending import Spending
-from .stamps import Stamps
 
 
 @dataclass(frozen=True)

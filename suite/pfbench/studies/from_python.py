@@ -12,11 +12,11 @@ import pandas as pd
 from ..catalogue import registry, session
 from ..catalogue.fresh_names import TUNING_PROBLEMS
 from ..catalogue.reference_files import why_unscored
-from ..core.code import imports, loading
 from ..core.errors import UsageError
 from ..core.outcome import FAULTS, Run
 from ..storage.frames import as_frame
 from ..storage.store import Store
+from ..versions import imports, loading
 from .execution import Resources, execute
 from .plan import make_plan
 from .study import checked_options, checked_settings, checked_sweep, load_study

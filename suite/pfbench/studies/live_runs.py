@@ -11,7 +11,7 @@ from pathlib import Path
 from rich.console import Console
 
 from ..runtime import commentary
-from .engines import pulse
+from .engines import heartbeat
 
 _LOOK_SECONDS = 0.25
 
@@ -23,8 +23,8 @@ class LiveRuns:
     folder: str
     after: float
 
-    def readings(self) -> list[pulse.Reading]:
-        found = map(pulse.read, sorted(Path(self.folder).glob(f"*{pulse.SUFFIX}")))
+    def readings(self) -> list[heartbeat.Reading]:
+        found = map(heartbeat.read, sorted(Path(self.folder).glob(f"*{pulse.SUFFIX}")))
         return [run for run in found if run and time.time() - run.started >= self.after]
 
     def lines(self) -> list[str]:
@@ -45,7 +45,7 @@ def following(after: float) -> Iterator[LiveRuns]:
             done.set()
 
 
-def in_words(run: pulse.Reading) -> str:
+def in_words(run: heartbeat.Reading) -> str:
     seconds = time.time() - run.started
     return commentary.in_words(run.title, run.calls, run.reused, run.estimate, seconds)
 

@@ -6,12 +6,12 @@ from dataclasses import asdict
 from typing import Any
 
 from ..catalogue import registry
-from ..catalogue.problem_versions import version_of
 from ..catalogue.reference_files import fitting_reference, why_unscored
+from ..compat import format_1
 from ..core.method_spec import NEEDS, Method
 from ..core.problem import Problem
-from ..storage import format_1
-from ..storage.code_versions import method_version
+from ..versions.methods import method_version
+from ..versions.problems import version_of
 from .plan import Plan
 
 

@@ -7,11 +7,11 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from ..catalogue import fresh_names, registry
-from ..catalogue.ledgers import is_paid_for
 from ..core.errors import UsageError, unknown
 from ..core.limits import MAX_CELLS
 from ..core.method_spec import Method
 from ..core.outcome import Cell, Series, options_text
+from ..versions.ledgers import is_paid_for
 from .study import Group, Study
 from .sweeps import combinations
 

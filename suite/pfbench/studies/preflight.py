@@ -6,9 +6,10 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from ..catalogue import problem_versions, registry
+from ..catalogue import registry
 from ..core.errors import UsageError
 from ..core.outcome import Cell, options_text
+from ..versions import problems as problem_versions
 from .engines.sandbox import Sandbox
 from .plan import Plan
 from .spending import MOST_UNASKED_CALLS

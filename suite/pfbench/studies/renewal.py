@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 from ..catalogue import fresh_names
 from ..core.outcome import Cell
-from ..storage.currency import Current
 from ..storage.store import Record
+from ..versions.staleness import Current
 from .manifest import make_manifest
 from .plan import Plan
 

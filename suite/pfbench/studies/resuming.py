@@ -8,14 +8,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..catalogue import registry
-from ..catalogue.ledgers import is_paid_for
-from ..catalogue.problem_versions import change_in_truth
+from ..compat import format_1
 from ..core.outcome import FAULTS, Cell, Run
-from ..storage import format_1
-from ..storage.code_versions import change_in_code, harness_version, late_files_now
-from ..storage.currency import Current
-from ..storage.provenance import environment
+from ..storage.environment import environment
 from ..storage.store import Damaged, Record, Store
+from ..versions.ledgers import is_paid_for
+from ..versions.methods import change_in_code, harness_version, late_files_now
+from ..versions.problems import change_in_truth
+from ..versions.staleness import Current
 
 
 class Stored:

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from ..catalogue import registry
-from ..catalogue.ledgers import FOLDER, Keeping, is_paid_for
-from ..catalogue.undeclared_scripts import undeclared_scripts
 from ..core.errors import UsageError
 from ..core.outcome import Cell, options_text
+from ..versions.ledgers import FOLDER, Keeping, is_paid_for
+from ..versions.undeclared_scripts import undeclared_scripts
 from .engines import Answer, Job
 
 MOST_UNASKED_CALLS = 1000  # in one run

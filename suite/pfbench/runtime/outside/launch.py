@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...core.errors import UsageError
-from ...core.programs import command as commands
-from ...core.programs.program import File, existing, files_in, with_imports
-from ...core.programs.templates import places
+from ...evaluation.programs import command as commands
+from ...evaluation.programs.program import File, existing, files_in, with_imports
+from ...evaluation.programs.templates import places
 
 _HERE = Path(__file__).resolve().parent
 CLIENTS = {".m": _HERE / "clients/pfbench_task.m", ".r": _HERE / "clients/pfbench_task.R"}

@@ -16,7 +16,7 @@ from ...catalogue import registry
 from ...core.errors import TimeLimitReached, UsageError
 from ...core.limits import positive_number
 from ...core.outcome import Estimate
-from ...core.programs import command as commands
+from ...evaluation.programs import command as commands
 from ..task import Task
 from . import protocol
 from .answers import Answers, Refusal

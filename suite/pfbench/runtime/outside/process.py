@@ -15,8 +15,8 @@ from concurrent import futures
 from pathlib import Path
 from typing import IO
 
-from ...core import systems
-from . import guard, protocol
+from ...processes import guard, systems
+from . import protocol
 from .protocol import Request
 
 _GLANCE = 0.05  # seconds between two looks at the clocks, and at whether it still runs

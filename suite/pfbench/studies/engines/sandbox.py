@@ -18,8 +18,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any
 
-from ...core import systems
-from . import Answer, Job, failure, pulse
+from ...processes import systems
+from . import Answer, Job, failure, heartbeat
 from .budgets import run_budgets
 
 GRACE_SECONDS = 2.0  # for the child to notice its own time limit and keep the count of calls
@@ -41,7 +41,7 @@ class Sandbox:
         self._plugins, self._folder, self._pulses = list(plugins), folder, pulses
         self._pulse = Path()
         self._first_held = 0
-        self._last_reading: pulse.Reading | None = None
+        self._last_reading: heartbeat.Reading | None = None
         self._child: subprocess.Popen[bytes] | None = None
 
     def run(self, job: Job) -> Answer:
@@ -96,7 +96,7 @@ class Sandbox:
         # All that it started too, since a method may run an external program.
         systems.kill_tree(child.pid, has_ended=child.returncode is not None)
         child.wait()
-        self._last_reading = pulse.read(self._pulse)
+        self._last_reading = heartbeat.read(self._pulse)
         with contextlib.suppress(OSError):
             self._pulse.unlink()
         for stream in (child.stdin, self._output):
@@ -104,7 +104,7 @@ class Sandbox:
                 stream.close()  # type: ignore[union-attr]
 
     def _start(self) -> None:
-        self._pulse, self._first_held = pulse.new_file(self._pulses), 0
+        self._pulse, self._first_held = heartbeat.new_file(self._pulses), 0
         self._output = tempfile.TemporaryFile()  # noqa: SIM115 (closed in `close`)
         self._child = subprocess.Popen(
             # -P: a file in the working directory must not shadow a library.

@@ -11,24 +11,25 @@ from typing import Any
 
 import numpy as np
 
-from ...catalogue import problem_versions, registry
-from ...catalogue.ledgers import FOLDER, Keeping
+from ...catalogue import registry
 from ...core.arrays import Array
-from ...core.code import loading
-from ...core.code.imports import code_of, is_users_file
 from ...core.errors import UsageError, describe
 from ...core.method_spec import Method
 from ...core.outcome import Cell
 from ...core.problem import Problem
 from ...runtime.meter import Announce
 from ...runtime.runner import run_for_budgets
-from ...storage.code_versions import key_of, relative
-from ...storage.provenance import environment
+from ...storage.environment import environment
+from ...versions import loading
+from ...versions import problems as problem_versions
+from ...versions.imports import code_of, is_users_file
+from ...versions.ledgers import FOLDER, Keeping
+from ...versions.methods import key_of, relative
+from ..cost_estimate import rehearse
 from ..dry_run import objection
-from ..rehearsal import rehearse
-from ..stamps import installed
+from ..provenance import installed
 from . import Answer, Job, failure
-from .pulse import Pulse
+from .heartbeat import Pulse
 
 _RECHECK_SECONDS = 0.2  # how long a look at the files holds; short runs would be slowed by each
 
@@ -55,7 +56,7 @@ class _Witness(Pulse):
         self.calls = points, values
 
     def design_point(self, problem: Problem) -> dict[str, Any]:
-        from ..design_point import design_point
+        from ...analysis.design_point import design_point
 
         points, values = self.calls
         x = np.concatenate([np.empty((0, problem.dimension)), *points])

@@ -9,7 +9,7 @@ import sys
 import threading
 from typing import IO, Any
 
-from ...core import systems
+from ...processes import systems
 
 
 def main(plugins: list[str]) -> None:

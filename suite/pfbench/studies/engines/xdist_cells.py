@@ -12,7 +12,7 @@ from typing import Any
 import psutil
 import pytest
 
-from ...core import systems
+from ...processes import systems
 from . import Job
 from .sandbox import Sandbox
 

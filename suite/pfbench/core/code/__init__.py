@@ -1,1 +1,0 @@
-"""The code that a method or a problem is made of."""

@@ -1,0 +1,212 @@
+"""An outside program as a model: fill a template, run a command, and read the result."""
+
+import inspect
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Callable, Iterable, Sequence
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import CallFailed, UsageError, unknown
+from ...core.limits import positive_number
+from ...core.sources import hash_files, source_files
+from ...processes import systems
+from . import command as commands
+from .output import last_line, reader, result_in
+from .templates import fill, places
+
+File = str | os.PathLike[str]
+
+PRINTED, COMPLAINED = "stdout.txt", "stderr.txt"
+# Any bytes survive this, so a template keeps its encoding and its line ends.
+_AS_IS = ("utf-8", "surrogateescape")
+
+
+class Program:
+    """A limit state that runs `command` once for each point, in a new folder and with no shell.
+
+    command: a list of words. Like a template, a word may hold {{name}} or {{name:.6e}}.
+    template: a file or files, written into the folder with each {{name}} replaced by that input's
+        value. In a stochastic problem, {{seed}} is a new whole number for each call.
+    files: files or folders that are copied into the folder as they are.
+    stdin: the one of those files that the program reads from its standard input.
+    output: the file in the folder that holds the result. By default, what the program prints.
+    read: a regular expression, whose groups are the result where it last matches; or a function of
+        the folder. By default the result is the last line, which must hold only numbers.
+    margin: a function that turns the result into g, such as `lambda stress: 235 - stress`.
+    time_limit: seconds for one call, after which the program and all that it started are killed.
+    folder: where the calls' folders are made. Only those of failed calls are kept.
+    """
+
+    # All that is in __dict__ reaches the fingerprint, so it holds no absolute path as text.
+    __slots__ = ("__dict__", "_folder", "data_files")
+    is_in_use = False  # spares every other problem the search for programs
+
+    def __init__(
+        self,
+        command: Sequence[File],
+        *,
+        template: File | Iterable[File] = (),
+        files: File | Iterable[File] = (),
+        stdin: str | None = None,
+        output: str = PRINTED,
+        read: str | re.Pattern[str] | Callable[[Path], Any] | None = None,
+        margin: Callable[[Any], Any] | None = None,
+        time_limit: float | None = None,
+        folder: File | None = None,
+    ) -> None:
+        home = _folder_of_caller()
+        templates, self._copied = existing(template, home), existing(files, home)
+        self._templates = {file.name: _template(file) for file in templates}
+        names = [file.name for file in (*templates, *self._copied)]
+        if len({*names, PRINTED, COMPLAINED}) < len(names) + 2:
+            raise UsageError(
+                f"a program's files need different names, not {PRINTED} or {COMPLAINED}: {names}"
+            )
+        if stdin is not None and stdin not in names:
+            raise unknown("file for stdin", stdin, names)
+        if (
+            os.path.isabs(output)
+            or ".." in Path(output).parts
+            or output in [f.name for f in self._copied]
+        ):
+            # Otherwise a call could read the result of another, or one that was copied in.
+            raise UsageError(f"output must be a new file inside the call's folder, not {output!r}")
+        if margin is not None and not callable(margin):
+            raise UsageError("margin must be a function of the result, such as lambda y: 30 - y")
+        self._words = commands.parse(command, home, names)
+        texts = {"the command": "\n".join(w for w in self._words if isinstance(w, str))}
+        self._places = sorted(
+            {n for where, text in (texts | self._templates).items() for n in places(text, where)}
+        )
+        self._stdin, self._output, self._margin = stdin, os.fspath(output), margin
+        self._read = reader(read)
+        self._time_limit = None if time_limit is None else positive_number("time_limit", time_limit)
+        self._folder = None if folder is None else Path(folder).absolute()
+        used = [*files_in(self._copied), *with_imports(commands.named_files(self._words, home))]
+        self._contents = [hash_files([file]) for file in used]
+        self.data_files = tuple(dict.fromkeys(file.resolve() for file in (*templates, *used)))
+        Program.is_in_use = True
+
+    def check_inputs(self, names: Sequence[str], stochastic: bool) -> None:
+        """Refuse a misspelt place, and an input that would never reach the program."""
+        known = [*names, *["seed"] * stochastic]
+        for place in self._places:
+            if place not in known:
+                raise unknown("input in the program's template or command:", place, known)
+        for name in names:
+            if name not in self._places:
+                raise UsageError(
+                    f"input {name!r} never reaches the program: "
+                    f"add {{{{{name}}}}} to its template or command"
+                )
+
+    def __call__(self, /, rng: np.random.Generator | None = None, **given: float) -> Any:
+        """The result at one point. If there is none, `CallFailed` names the call's folder."""
+        # Only numbers, so that no value can be taken for anything else by the program.
+        values = {k: int(v) if isinstance(v, Integral) else float(v) for k, v in given.items()}
+        if rng is not None:
+            values.setdefault("seed", int(rng.integers(1, 2**31)))
+        if missing := [place for place in self._places if place not in values]:
+            raise UsageError(f"the program needs a value for {missing[0]!r}")
+        words = commands.spelt(self._words, values)
+        if self._folder is not None:
+            self._folder.mkdir(parents=True, exist_ok=True)
+        folder, keep = Path(tempfile.mkdtemp(prefix="pfbench-call-", dir=self._folder)), False
+        try:
+            self._prepare(folder, values)
+            self._run(words, folder)
+            result = result_in(folder, self._output, self._read)
+        except CallFailed as failure:
+            keep = True
+            name = Path(words[1 if words[1:] and self._words[0] == ("", None) else 0]).name
+            said = last_line(folder / COMPLAINED) or last_line(folder / PRINTED)
+            last = f" Its last words: {said[:300]!r}." if said else ""
+            raise CallFailed(
+                f"{name} {failure}.{last} Its files and output are in {folder}"
+            ) from None
+        finally:
+            if not keep:
+                shutil.rmtree(folder, ignore_errors=True)
+        return result if self._margin is None else self._margin(result)
+
+    def _prepare(self, folder: Path, values: dict[str, Any]) -> None:
+        for name, text in self._templates.items():
+            (folder / name).write_bytes(fill(text, values).encode(*_AS_IS))
+            if text.startswith("#!"):
+                (folder / name).chmod(0o700)
+        for file in self._copied:
+            (shutil.copytree if file.is_dir() else shutil.copy)(file, folder / file.name)
+
+    def _run(self, words: list[str], folder: Path) -> None:
+        program = str(folder / words[0]) if (folder / words[0]).is_file() else words[0]
+        with (
+            open(folder / self._stdin if self._stdin else os.devnull, "rb") as given,
+            open(folder / PRINTED, "wb") as printed,
+            open(folder / COMPLAINED, "wb") as complained,
+        ):
+            try:
+                # In our own process group, so that whatever ends the run ends the program too.
+                process = subprocess.Popen(
+                    [program, *words[1:]],
+                    stdin=given,
+                    stdout=printed,
+                    stderr=complained,
+                    cwd=folder,
+                )
+            except OSError as error:  # no call can succeed, so `on_nan` must not hide this
+                raise UsageError(f"cannot start {words[0]}: {error.strerror}") from None
+        try:
+            status = process.wait(self._time_limit)
+        except subprocess.TimeoutExpired:
+            raise CallFailed(f"gave no answer within {self._time_limit:g} s") from None
+        finally:
+            if process.poll() is None:
+                systems.kill_tree(process.pid)
+                process.wait()
+        if status != 0:
+            raise CallFailed(f"ended with status {status}")
+
+
+def _folder_of_caller() -> Path:
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_globals is globals():
+        frame = frame.f_back
+    file = frame.f_globals.get("__file__") if frame else None
+    return Path(file).absolute().parent if file else Path.cwd()
+
+
+def existing(given: File | Iterable[File], home: Path) -> list[Path]:
+    listed = [given] if isinstance(given, str | os.PathLike) else given
+    paths = [commands.locate(path, home) for path in listed]
+    for path in paths:
+        if not os.path.exists(path):
+            raise UsageError(f"the program's file {str(path)[:300]!r} does not exist")
+    return paths
+
+
+def _template(file: Path) -> str:
+    if not file.is_file():
+        raise UsageError(f"the template {file} must be a file")
+    return file.read_bytes().decode(*_AS_IS)
+
+
+def files_in(paths: Iterable[Path]) -> list[Path]:
+    found = (file for path in paths for file in (path, *sorted(path.rglob("*"))))
+    return [file for file in found if file.is_file() and "__pycache__" not in file.parts]
+
+
+def with_imports(scripts: Iterable[Path]) -> list[Path]:
+    files = []
+    for script in scripts:
+        try:
+            files += source_files(script) if script.suffix == ".py" else [script]
+        except SyntaxError:  # written for a solver's own, older Python
+            files.append(script)
+    return files

@@ -1,0 +1,157 @@
+"""Processes that call a limit state at the same time.
+
+Processes, since a model need not be safe in threads, and may be Python that holds its lock. A pool
+of our own, since a call in flight must be stopped with all that it started, and a death must be
+laid to the right call.
+"""
+
+import contextlib
+import multiprocessing
+import os
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Iterable, Iterator
+from multiprocessing import connection, util
+from typing import Any
+
+import psutil
+
+from ..core.arrays import Array
+from ..core.errors import EvaluationError, describe
+from ..processes import systems
+from .model import Call, Model
+from .printing import captured, flush
+
+
+class Workers:
+    """Up to `count` processes, each started when it is first needed."""
+
+    def __init__(self, model: Model, count: int, log: str | None) -> None:
+        self._model, self._count, self._log = model, count, log
+        self._processes: dict[Any, Any] = {}  # by our end of each one's pipe
+        # Unlike weakref's finalizer, this runs before multiprocessing waits for its children.
+        util.Finalize(self, _stop, (self._processes,), exitpriority=10)
+
+    def answers(self, calls: Iterable[Call]) -> Iterator[tuple[Call, Array]]:
+        """Each call with its values, in the order in which they return.
+
+        After a fault no call is started, but those in flight are still handed over. Then the fault
+        of the earliest call is raised, as one worker would have done.
+        """
+        waiting = iter(calls)
+        busy: dict[Any, Call] = {}
+        faults: dict[int, str] = {}
+        try:
+            while True:
+                while len(busy) < self._count and not faults and (call := next(waiting, None)):
+                    pipe = (
+                        next((p for p in self._processes if p not in busy), None) or self._start()
+                    )
+                    busy[pipe] = call
+                    with contextlib.suppress(OSError):  # if it has died, the next read says so
+                        pipe.send(call)
+                if not busy:
+                    break
+                for pipe in self._finished(busy):
+                    answer, call = self._receive(pipe, busy[pipe]), busy.pop(pipe)
+                    if isinstance(answer, str):
+                        faults[call.start] = answer
+                    else:
+                        yield call, answer
+        finally:
+            if busy:
+                self.close()
+        if faults:
+            raise EvaluationError(faults[min(faults)])
+
+    def close(self) -> None:
+        _stop(self._processes)
+
+    def _finished(self, busy: Iterable[Any]) -> list[Any]:
+        """A pipe may stay open after a death, in a child of the worker; so this also polls."""
+        ready = connection.wait(list(busy), timeout=0.25)
+        return ready or [pipe for pipe in busy if not self._processes[pipe].is_alive()]
+
+    def _receive(self, pipe: Any, call: Call) -> Array | str:
+        with contextlib.suppress(EOFError, OSError):
+            if pipe.poll():
+                return pipe.recv()
+        process = self._processes.pop(pipe)
+        process.join(1)
+        _stop({pipe: process})
+        where = f"x = {call.x[0].tolist()}" + " or a later row" * (len(call.x) > 1)
+        return f"at {where}, the limit state ended its process, with status {process.exitcode}"
+
+    def _start(self) -> Any:
+        model: Model | bytes = self._model
+        if sys.platform == "linux" and systems.uses_posix():
+            context: Any = multiprocessing.get_context("fork")  # at once, and with any function
+        else:
+            from joblib.externals.loky.backend import get_context
+
+            # Unlike "spawn", it does not run the user's script again.
+            context, model = get_context("loky"), _pickled(self._model)
+        ours, theirs = multiprocessing.Pipe()
+        process = context.Process(target=_serve, args=(theirs, model, self._log, os.getpid()))
+        with warnings.catch_warnings():
+            # The other threads of a sandbox only wait for input, and hold no lock that g needs.
+            warnings.filterwarnings("ignore", ".*multi-threaded.*", DeprecationWarning)
+            process.start()
+        self._processes[ours] = process
+        theirs.close()
+        return ours
+
+
+def _pickled(model: Model) -> bytes:
+    import cloudpickle
+
+    for name, module in list(sys.modules.items()):
+        if name.startswith("pfbench_plugin_"):  # loaded from a file, so not to be imported there
+            cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(model)
+    except Exception as error:
+        cause = f"the limit state cannot be sent to a worker ({describe(error)})"
+        raise EvaluationError(f"{cause}; give workers=1") from None
+
+
+def _serve(pipe: Any, model: Any, log: str | None, parent: int) -> None:
+    from threadpoolctl import threadpool_limits
+
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    if isinstance(model, bytes):
+        import cloudpickle
+
+        with captured(log):
+            model = cloudpickle.loads(model)
+        threadpool_limits(1)  # as in the run itself, so that sums round alike
+    with contextlib.suppress(EOFError, OSError, KeyboardInterrupt), captured(log):
+        while True:
+            call = pipe.recv()
+            try:
+                answer = model.answer(call)
+            except EvaluationError as error:
+                answer = str(error)
+            flush()
+            pipe.send(answer)
+
+
+def _end_with(parent: int) -> None:
+    """Nothing is left running if the run is killed."""
+    with contextlib.suppress(psutil.Error):
+        process = psutil.Process(parent)
+        while systems.is_alive(process):
+            time.sleep(0.25)
+    systems.kill_tree(os.getpid())
+
+
+def _stop(processes: dict[Any, Any]) -> None:
+    for process in processes.values():
+        if process.is_alive():
+            systems.kill_tree(process.pid)
+    while processes:
+        pipe, process = processes.popitem()
+        process.join()
+        pipe.close()

@@ -1,0 +1,1 @@
+"""What a reader takes away: figures for a journal, citations and summaries."""

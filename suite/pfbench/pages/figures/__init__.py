@@ -1,0 +1,1 @@
+"""Drawing the report's figures."""

@@ -1,0 +1,1 @@
+"""The pages of the problems and of their runs."""

@@ -1,0 +1,1 @@
+"""What changes from one night, or one machine, to the next."""

@@ -1,0 +1,1 @@
+"""Is this the same code, or the same model?"""
