@@ -79,7 +79,7 @@ ALIASES = {
     "pages.boards": ["pages.overview.boards"],
     "pages.citations": ["pages.exports.citations"],
     "pages.figure_queue": ["pages.figures.figure_queue"],
-    "pages.findings": ["pages.overview.findings"],
+    "pages.findings": ["pages.overview.findings", "pages.papers.paper_pages"],
     "pages.formulas": ["pages.problems.formulas"],
     "pages.fresh_page": ["pages.overview.fresh_page"],
     "pages.glance": ["pages.overview.summary"],
@@ -118,7 +118,7 @@ ALIASES = {
     "scoring.ranges": ["scoring.papers.ranges"],
     "scoring.regressions": ["scoring.nightly.regressions"],
     "scoring.replication": ["scoring.nightly.replication"],
-    "scoring.scorecard": ["scoring.papers.scorecard"],
+    "scoring.scorecard": ["scoring.papers.scorecard", "scoring.papers.ranges"],
     "scoring.specialists": ["scoring.ranking.tracks"],
     "scoring.sweeps": ["scoring.ranking.sweeps"],
     "scoring.tally": ["scoring.papers.tally"],
@@ -135,7 +135,7 @@ ALIASES = {
 
 # Modules that have become packages, and where their names went.
 _NOW_PACKAGES = {
-    "pages.overview": ["pages.overview.first_page"],
+    "pages.overview": ["pages.overview.first_page", "pages.overview.summary"],
     "scoring.ranking": ["scoring.ranking.ranks"],
 }
 

@@ -24,7 +24,7 @@ class LiveRuns:
     after: float
 
     def readings(self) -> list[heartbeat.Reading]:
-        found = map(heartbeat.read, sorted(Path(self.folder).glob(f"*{pulse.SUFFIX}")))
+        found = map(heartbeat.read, sorted(Path(self.folder).glob(f"*{heartbeat.SUFFIX}")))
         return [run for run in found if run and time.time() - run.started >= self.after]
 
     def lines(self) -> list[str]:
