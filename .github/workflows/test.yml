@@ -64,4 +64,4 @@ jobs:
           cache: pip
           cache-dependency-path: constraints.txt
       - run: pip install tox
-      - run: tox -- tests/harness tests/test_formats.py tests/test_released_names.py
+      - run: tox -- tests/studies tests/versions tests/cli tests/compat

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 import pfbench
 from pfbench.catalogue import registry
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 @pytest.fixture(autouse=True)

@@ -135,7 +135,7 @@ def test_the_lazy_search_ends_near_the_exact_one(method):
 
 def test_the_example_plug_in_has_its_own_options_and_the_loops(monkeypatch):
     monkeypatch.setattr(registry, "_decorated", list(registry._decorated))
-    example = runpy.run_path(Path(__file__).parents[2] / "examples" / "learning_function.py")
+    example = runpy.run_path(Path(__file__).parents[3] / "examples" / "learning_function.py")
     run = pfbench.run("oscillator", example["ak_mcs_risk"], tolerance=0.005, **FIXED)
     assert run.status == "ok" and run.diagnostics["population"] == 3000
     assert run.pf == pytest.approx(run.pf_population, rel=0.03)

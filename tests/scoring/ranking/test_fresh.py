@@ -44,7 +44,7 @@ def test_a_study_of_fresh_problems_alone_is_ranked(made_up):
 
 def test_the_running_table_grows_but_the_regression_state_does_not(made_up, tmp_path):
     file, findings, sizes = tmp_path / "history.json", [], []
-    file.write_bytes((Path(__file__).parents[1] / "formats/history-1.json").read_bytes())
+    file.write_bytes((Path(__file__).parents[2] / "formats/history-1.json").read_bytes())
     for number in (0, 0, 1, 2):  # the first night is run twice
         study = night(made_up, number)
         history = add_night(read_history(file), study.results())

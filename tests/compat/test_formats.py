@@ -17,7 +17,7 @@ from pfbench.studies.plan import make_plan
 from pfbench.studies.study import load_study
 from pfbench.versions.methods import method_version
 
-SAMPLES = Path(__file__).parent / "formats"
+SAMPLES = Path(__file__).parents[1] / "formats"
 LIBRARIES = ("numpy", "scipy", "openturns", "scikit-learn")
 RUNS = json.loads((SAMPLES / "runs-1.json").read_bytes())
 
