@@ -1,11 +1,12 @@
 """A reliability problem: random inputs, a limit state, and what is known about them."""
 
 import contextlib
+import pkgutil
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from numbers import Real
+from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -65,6 +66,8 @@ class Problem:
     expensive: the harness makes no calls of its own, so there is no `pf_population`. By default
         true only if g runs a `Program`.
     data_files: files that g reads or runs. They go to a cluster, and editing one outdates runs.
+    version: your own word for which model this is. With the inputs' names and `data_files`, it then
+        alone says whether paid calls still stand, so change it whenever g changes.
     family: variants of one formula share a family, and one vote in the leaderboard. By default
         the problem's name.
     tags, formula, source, published (a printed P_f): for studies and the report.
@@ -72,7 +75,9 @@ class Problem:
 
     # A g may use another problem, whose __dict__ then reaches its fingerprint. So that holds
     # nothing that leaves the values alone, and holds an option only when it is used.
-    __slots__ = ("__dict__", "__weakref__", "estimator", "family", "file", "module", "workers")
+    __slots__ = (
+        "__dict__", "__weakref__", "estimator", "family", "file", "module", "version", "workers",
+    )  # fmt: skip
     pointwise = False
     system: str | None = None
     on_nan = "error"
@@ -103,8 +108,10 @@ class Problem:
         system: Literal["series", "parallel"] | None = None,
         on_nan: Literal["error", "fails", "safe"] = "error",
         workers: int = 1,
+        version: str | int | None = None,
     ) -> None:
         self.name = checked_name("problem", name)
+        self.version = _version(version)
         self.module, self.file = defining_module()
         self.inputs = Inputs(inputs, correlation, pearson=pearson)
         if not callable(limit_state):
@@ -156,9 +163,7 @@ class Problem:
     @classmethod
     def from_openturns(cls, event: Any, name: str | None = None, **details: Any) -> "Problem":
         """The problem of an OpenTURNS `ThresholdEvent`. `details` are as for `Problem`."""
-        from ..adapters.openturns_events import EventLimitState
-
-        limit_state = EventLimitState(event)
+        limit_state = _shortcut("adapters.openturns_events:EventLimitState")(event)
         return cls(name or event.getName(), limit_state.distribution, limit_state, **details)
 
     @staticmethod
@@ -187,9 +192,7 @@ class Problem:
         inputs: the input columns. By default every other named column of numbers that vary.
         encoding, delimiter, decimal, sheet: needed only where the file leaves them in doubt.
         """
-        from ..adapters.tables import TableProblem
-
-        return TableProblem(
+        return _shortcut("adapters.tables:TableProblem")(
             path,
             response=response,
             threshold=threshold,
@@ -216,9 +219,9 @@ class Problem:
     @property
     def reference(self) -> float | None:
         """The P_f used for scoring: `exact`, or else what `pfbench reference` has stored."""
-        from ..catalogue.reference_files import fitting_reference
-
-        return self.exact if self.exact is not None else (fitting_reference(self) or {}).get("pf")
+        if self.exact is not None:
+            return self.exact
+        return (_shortcut("catalogue.reference_files:fitting_reference")(self) or {}).get("pf")
 
     @property
     def tags(self) -> tuple[str, ...]:
@@ -303,10 +306,25 @@ class Problem:
         return f"Problem({self.name!r}, {self.dimension} inputs)"
 
 
+def _shortcut(name: str) -> Any:
+    """Some public members of `Problem` are shortcuts to folders above, found when they are used."""
+    return pkgutil.resolve_name(f"pfbench.{name}")
+
+
 def checked_name(kind: str, name: object) -> str:
     if not (isinstance(name, str) and name.strip() and name.isprintable() and len(name) <= 200):
         raise UsageError(f"a {kind} needs a name of 1 to 200 printable characters, not {name!r}")
     return name
+
+
+def _version(word: object) -> str | None:
+    if word is None:
+        return None
+    if isinstance(word, bool) or not isinstance(word, str | Integral) or not str(word).strip():
+        raise UsageError(
+            f'version must be a word or a whole number, such as "mesh-3", not {word!r}'
+        )
+    return str(word)
 
 
 def _one_of(kind: str, given: object, valid: Iterable[str]) -> str:
