@@ -48,6 +48,7 @@ ALIASES = {
     "streams": ["core.streams"],
     "study": ["studies.study"],
     "tables": ["adapters.tables"],
+    "tables.numerals": ["core.numerals"],
     "task": ["runtime.task"],
     # Release 0.2
     "catalogue.ledgers": ["versions.ledgers"],
@@ -74,6 +75,7 @@ ALIASES = {
     "core.code.loading": ["versions.loading"],
     "core.evaluation": ["evaluation.values"],
     "core.fingerprint": ["compat.fingerprint"],
+    "adapters.tables.numerals": ["core.numerals"],
     "core.programs": ["evaluation.programs"],
     "core.systems": ["processes.systems"],
     "pages.boards": ["pages.overview.boards"],

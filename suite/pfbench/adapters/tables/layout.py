@@ -1,6 +1,5 @@
 """Finding a CSV file's encoding, delimiter and header, and the wanted columns in it."""
 
-import codecs
 import csv
 import io
 import re
@@ -10,24 +9,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...core import limits
+from ...core.encodings import possible_encodings
 from ...core.errors import UsageError, unknown
-from .numerals import MARKS, number
+from ...core.numerals import MARKS, number
 
 _HEAD_BYTES = 2**20
 HEAD_LINES = 200
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-# Digits are the same in all of these, so a wrong choice can only misspell a column's name.
-_CODE_PAGES = (
-    "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp850",
-    "cp437", "cp866", "mac-roman", "cp932", "gbk", "cp949", "cp950",
-)  # fmt: skip
 _NOT_TEXT = {b"\xd0\xcf\x11\xe0": "an old or password-protected workbook"}
 _NOT_TEXT |= {b"\x1f\x8b": "compressed", b"PAR1": "a Parquet file"}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
@@ -114,23 +102,7 @@ def _encodings(path: Path, head: bytes, given: str | None) -> tuple[str, ...]:
     for signature, kind in _NOT_TEXT.items():
         if head.startswith(signature):
             raise UsageError(f"{path} is {kind}; save it as CSV or as plain .xlsx")
-    if given is not None:
-        try:
-            "".encode(given)
-        except (LookupError, TypeError):
-            raise UsageError(f"unknown encoding {given!r}; an example is 'cp1252'") from None
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return (encoding,)
-    if given is not None:
-        return (given,)
-    if head.count(0) > len(head) / 4:
-        return ("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be",)
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return (*_CODE_PAGES, "utf-8")
-    return ("utf-8",)
+    return possible_encodings(head, given)
 
 
 def _lines(head: bytes, encoding: str) -> list[str]:

@@ -14,8 +14,8 @@ import numpy as np
 
 from ...core.distributions import Array
 from ...core.errors import UsageError
+from ...core.numerals import MARKS, OTHER_MARK, has_two_readings, number, only_mark
 from .layout import Layout, records, tidy
-from .numerals import MARKS, OTHER_MARK, has_two_readings, number, only_mark
 from .totals import ADVICE, LABEL, Label, find_summary
 
 BLOCK_CHARACTERS = 2**20
