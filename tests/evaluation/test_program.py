@@ -1,3 +1,4 @@
+import pickle
 import re
 import sys
 import time
@@ -139,12 +140,70 @@ def test_the_fingerprint_follows_contents_and_not_places(program, wrap, tmp_path
     assert len({p.fingerprint for p in (plain, *edited, *commands)}) == 8
 
 
+@pytest.mark.parametrize("hand_over", [lambda s: s, lambda s: pickle.loads(pickle.dumps(s))])
+def test_a_program_runs_and_checks_what_its_files_hold_now(program, hand_over, tmp_path):
+    made = program("print(eval(input()))", b"1 * {{load}}", stdin="deck.inp")
+    Problem("p", LOAD, made)
+    solver, deck = hand_over(made), tmp_path / "deck.inp"
+    deck.write_text("3 * {{load}}")
+    assert solver(load=2) == 6
+    deck.write_text("{{k}} * {{load}}")
+    solver.check_inputs(["k", "load"], False)
+    with pytest.raises(UsageError, match="needs a value for 'k'"):
+        solver(load=2)
+    deck.write_text("3 * 2")
+    with pytest.raises(UsageError, match="'load' never reaches"):
+        solver(load=2)
+    deck.unlink()
+    with pytest.raises(UsageError, match=r"deck\.inp must be a file"):
+        solver(load=2)
+
+
+def test_files_that_a_program_gains_later_count(program, tmp_path):
+    (mesh := tmp_path / "mesh").mkdir()
+    solver = program("print(1)", files=mesh)
+    (mesh / "nodes.txt").write_text("1")
+    (tmp_path / "helper.py").write_text("")
+    (tmp_path / "solver.py").write_text("import helper")
+    assert {mesh / "nodes.txt", tmp_path / "helper.py"} < set(solver.data_files)
+    assert solver.definition()["files"] == ["mesh/nodes.txt"]
+
+
+def test_the_definition_holds_what_decides_the_values(program, tmp_path):
+    plain = program("").definition()
+    assert plain["command"][-1] == ("", tmp_path / "solver.py")
+    assert program("", time_limit=5, folder=tmp_path).definition() == plain
+    options = {"stdin": "deck.inp", "output": "o", "read": "(1)", "margin": abs}
+    for name, value in (options | {"template_decimal": ","}).items():
+        assert program("", **{name: value}).definition() != plain
+
+
+@pytest.mark.parametrize(
+    ("mark", "encoding"),
+    [("", e) for e in ("latin-1", "cp850", "utf-8", "utf-16-le", "utf-16-be")]
+    + [("\ufeff", e) for e in ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")],
+)
+def test_a_template_is_filled_in_its_own_encoding(program, mark, encoding):
+    seen = []
+
+    def read(folder):
+        seen.append((folder / "deck.inp").read_bytes())
+        return 1
+
+    deck = f"{mark}[°C] 1.5\r\n{{{{länge}}}};{{{{länge:,.1f}}}}\r\n".encode(encoding)
+    solver = program("", deck, read=read, template_decimal=",")
+    solver.check_inputs(["länge"], False)
+    solver(länge=1234.5)
+    assert seen == [f"{mark}[°C] 1.5\r\n1234,5;1.234,5\r\n".encode(encoding)]
+
+
 @pytest.mark.parametrize(
     ("build", "message"),
     [
         (lambda program: Program("solver deck.inp"), "list of words"),
         (lambda program: Program(["solver"], template="absent.inp"), "does not exist"),
         (lambda program: program("", b"{{load:.3q}}"), "no valid format"),
+        (lambda program: program("", "{{load}}".encode("utf-16") + b"\n"), "as UTF-16-LE text"),
         (lambda program: program("", read=r"\d+"), "needs a group"),
         (lambda program: program("", output="../out.dat"), "inside the call's folder"),
         (lambda program: program("", stdin="dek.inp"), "nearest: deck.inp"),

@@ -62,9 +62,11 @@ def named_files(words: Sequence[Word], home: Path) -> list[Path]:
     return files
 
 
-def spelt(words: Sequence[Word], values: Mapping[str, float]) -> list[str]:
+def spelt(words: Sequence[Word], values: Mapping[str, float], decimal: str = ".") -> list[str]:
     return [
-        fill(word, values) if isinstance(word, str) else f"{word[0]}{word[1] or sys.executable}"
+        fill(word, values, decimal)
+        if isinstance(word, str)
+        else f"{word[0]}{word[1] or sys.executable}"
         for word in words
     ]
 

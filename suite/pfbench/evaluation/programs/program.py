@@ -6,7 +6,7 @@ import re
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -15,17 +15,16 @@ import numpy as np
 
 from ...core.errors import CallFailed, UsageError, unknown
 from ...core.limits import positive_number
+from ...core.numerals import MARKS
 from ...core.sources import hash_files, source_files
 from ...processes import systems
 from . import command as commands
 from .output import last_line, reader, result_in
-from .templates import fill, places
+from .templates import AS_IS, Template, places
 
 File = str | os.PathLike[str]
 
 PRINTED, COMPLAINED = "stdout.txt", "stderr.txt"
-# Any bytes survive this, so a template keeps its encoding and its line ends.
-_AS_IS = ("utf-8", "surrogateescape")
 
 
 class Program:
@@ -42,10 +41,14 @@ class Program:
     margin: a function that turns the result into g, such as `lambda stress: 235 - stress`.
     time_limit: seconds for one call, after which the program and all that it started are killed.
     folder: where the calls' folders are made. Only those of failed calls are kept.
+    template_decimal: the decimal mark with which the inputs' values are written.
+
+    Its files are read anew for each call.
     """
 
     # All that is in __dict__ reaches the fingerprint, so it holds no absolute path as text.
-    __slots__ = ("__dict__", "_folder", "data_files")
+    __slots__ = ("__dict__", "_checked", "_folder", "_home", "_template_files")
+    _template_decimal = "."
     is_in_use = False  # spares every other problem the search for programs
 
     def __init__(
@@ -60,11 +63,12 @@ class Program:
         margin: Callable[[Any], Any] | None = None,
         time_limit: float | None = None,
         folder: File | None = None,
+        template_decimal: str = ".",
     ) -> None:
-        home = _folder_of_caller()
-        templates, self._copied = existing(template, home), existing(files, home)
-        self._templates = {file.name: _template(file) for file in templates}
-        names = [file.name for file in (*templates, *self._copied)]
+        home = self._home = _folder_of_caller()
+        self._template_files, self._copied = existing(template, home), existing(files, home)
+        self._templates: dict[str, str] = {}
+        names = [file.name for file in (*self._template_files, *self._copied)]
         if len({*names, PRINTED, COMPLAINED}) < len(names) + 2:
             raise UsageError(
                 f"a program's files need different names, not {PRINTED} or {COMPLAINED}: {names}"
@@ -81,31 +85,50 @@ class Program:
         if margin is not None and not callable(margin):
             raise UsageError("margin must be a function of the result, such as lambda y: 30 - y")
         self._words = commands.parse(command, home, names)
-        texts = {"the command": "\n".join(w for w in self._words if isinstance(w, str))}
-        self._places = sorted(
-            {n for where, text in (texts | self._templates).items() for n in places(text, where)}
-        )
+        self._places: list[str] = []
+        self._checked: set[str] = set()
         self._stdin, self._output, self._margin = stdin, os.fspath(output), margin
         self._read = reader(read)
         self._time_limit = None if time_limit is None else positive_number("time_limit", time_limit)
         self._folder = None if folder is None else Path(folder).absolute()
-        used = [*files_in(self._copied), *with_imports(commands.named_files(self._words, home))]
-        self._contents = [hash_files([file]) for file in used]
-        self.data_files = tuple(dict.fromkeys(file.resolve() for file in (*templates, *used)))
+        self._note_contents()
+        if template_decimal != ".":
+            self._template_decimal = _mark("template_decimal", template_decimal)
         Program.is_in_use = True
+
+    @property
+    def data_files(self) -> tuple[Path, ...]:
+        """The user's files that a call would use now."""
+        files = (*self._template_files, *self._other_files())
+        return tuple(dict.fromkeys(file.resolve() for file in files))
+
+    def definition(self) -> dict[str, Any]:
+        """All that decides the program's values, other than the contents of `data_files`."""
+        self._note_contents()
+        return {
+            "command": list(self._words),
+            "templates": [file.name for file in self._template_files],
+            "files": [
+                file.relative_to(given.parent).as_posix()
+                for given in self._copied
+                for file in files_in([given])
+            ],
+            "stdin": self._stdin,
+            "output": self._output,
+            "read": self._read,
+            "margin": self._margin,
+            "template_decimal": self._template_decimal,
+        }
 
     def check_inputs(self, names: Sequence[str], stochastic: bool) -> None:
         """Refuse a misspelt place, and an input that would never reach the program."""
         known = [*names, *["seed"] * stochastic]
-        for place in self._places:
+        asked = self._places_in(self._templates_now(known))
+        for place in asked:
             if place not in known:
                 raise unknown("input in the program's template or command:", place, known)
-        for name in names:
-            if name not in self._places:
-                raise UsageError(
-                    f"input {name!r} never reaches the program: "
-                    f"add {{{{{name}}}}} to its template or command"
-                )
+        _require_places(names, asked)
+        self._checked.update(names)
 
     def __call__(self, /, rng: np.random.Generator | None = None, **given: float) -> Any:
         """The result at one point. If there is none, `CallFailed` names the call's folder."""
@@ -113,14 +136,17 @@ class Program:
         values = {k: int(v) if isinstance(v, Integral) else float(v) for k, v in given.items()}
         if rng is not None:
             values.setdefault("seed", int(rng.integers(1, 2**31)))
-        if missing := [place for place in self._places if place not in values]:
+        templates = self._templates_now(values)
+        asked = self._places_in(templates)
+        if missing := [place for place in asked if place not in values]:
             raise UsageError(f"the program needs a value for {missing[0]!r}")
-        words = commands.spelt(self._words, values)
+        _require_places([name for name in values if name in self._checked], asked)
+        words = commands.spelt(self._words, values, self._template_decimal)
         if self._folder is not None:
             self._folder.mkdir(parents=True, exist_ok=True)
         folder, keep = Path(tempfile.mkdtemp(prefix="pfbench-call-", dir=self._folder)), False
         try:
-            self._prepare(folder, values)
+            self._prepare(folder, templates, values)
             self._run(words, folder)
             result = result_in(folder, self._output, self._read)
         except CallFailed as failure:
@@ -136,10 +162,30 @@ class Program:
                 shutil.rmtree(folder, ignore_errors=True)
         return result if self._margin is None else self._margin(result)
 
-    def _prepare(self, folder: Path, values: dict[str, Any]) -> None:
-        for name, text in self._templates.items():
-            (folder / name).write_bytes(fill(text, values).encode(*_AS_IS))
-            if text.startswith("#!"):
+    def _templates_now(self, names: Collection[str] = ()) -> dict[str, Template]:
+        return {file.name: Template.read(file, names) for file in self._template_files}
+
+    def _places_in(self, templates: dict[str, Template]) -> list[str]:
+        texts = [("the command", "\n".join(w for w in self._words if isinstance(w, str)))]
+        texts += [(name, template.text) for name, template in templates.items()]
+        return sorted({place for where, text in texts for place in places(text, where)})
+
+    def _other_files(self) -> list[Path]:
+        scripts = commands.named_files(self._words, self._home)
+        return [*files_in(self._copied), *with_imports(scripts)]
+
+    def _note_contents(self) -> None:
+        """For the fingerprint alone, by which release 0.2 named its ledgers and references."""
+        self._places = self._places_in(self._templates_now())
+        self._templates = {f.name: f.read_bytes().decode(*AS_IS) for f in self._template_files}
+        self._contents = [hash_files([file]) for file in self._other_files()]
+
+    def _prepare(
+        self, folder: Path, templates: dict[str, Template], values: dict[str, Any]
+    ) -> None:
+        for name, template in templates.items():
+            (folder / name).write_bytes(template.filled(values, self._template_decimal))
+            if template.text.startswith("#!"):
                 (folder / name).chmod(0o700)
         for file in self._copied:
             (shutil.copytree if file.is_dir() else shutil.copy)(file, folder / file.name)
@@ -191,10 +237,19 @@ def existing(given: File | Iterable[File], home: Path) -> list[Path]:
     return paths
 
 
-def _template(file: Path) -> str:
-    if not file.is_file():
-        raise UsageError(f"the template {file} must be a file")
-    return file.read_bytes().decode(*_AS_IS)
+def _require_places(names: Iterable[str], asked: Collection[str]) -> None:
+    for name in names:
+        if name not in asked:
+            raise UsageError(
+                f"input {name!r} never reaches the program: "
+                f"add {{{{{name}}}}} to its template or command"
+            )
+
+
+def _mark(argument: str, given: str) -> str:
+    if given not in MARKS:
+        raise UsageError(f"{argument} must be '.' or ',', not {given!r}")
+    return given
 
 
 def files_in(paths: Iterable[Path]) -> list[Path]:
