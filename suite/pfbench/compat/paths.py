@@ -77,6 +77,7 @@ ALIASES = {
     "core.fingerprint": ["compat.fingerprint"],
     "adapters.tables.numerals": ["core.numerals"],
     "core.programs": ["evaluation.programs"],
+    "core.programs.search": ["core.limit_states"],
     "core.systems": ["processes.systems"],
     "pages.boards": ["pages.overview.boards"],
     "pages.citations": ["pages.exports.citations"],

@@ -1,6 +1,5 @@
 """A reliability problem: random inputs, a limit state, and what is known about them."""
 
-import contextlib
 import pkgutil
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -10,26 +9,22 @@ from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compat.fingerprint import digest
-from ..evaluation.model import Model, takes_names
-from ..evaluation.printing import Log, captured
-from ..evaluation.programs.program import Program
-from ..evaluation.programs.search import programs_in
-from ..evaluation.row_check import dependence_between_rows
-from ..evaluation.simulation import ON_NAN, SYSTEMS, Simulation
-from ..evaluation.values import Simulator
 from .distributions import Array, Inputs
-from .errors import EvaluationError, TimeLimitReached, UsageError, unknown
+from .errors import UsageError, unknown
+from .limit_states import OutsideProgram, programs_in, takes_names
 from .limits import MAX_WORKERS, positive_number, whole_number
 from .sources import defining_module, hash_files
 
-# What `Problem.check` has found, so that it runs once in a process.
-_VERDICTS: "WeakKeyDictionary[Problem, str | None]" = WeakKeyDictionary()
+# Takes the points asked for; returns the points really run, and g there.
+Simulator = Callable[[Array], tuple[Array, ArrayLike]]
+
+SYSTEMS = {"series": np.min, "parallel": np.max}  # g, from its modes
+ON_NAN = {"error": np.nan, "fails": -np.inf, "safe": np.inf}  # what stands for a NaN
 
 
 @dataclass(frozen=True)
@@ -141,12 +136,13 @@ class Problem:
         self._set_how_to_call(pointwise, system, on_nan, workers)
 
     def _set_how_to_call(self, pointwise: bool, system: Any, on_nan: Any, workers: int) -> None:
-        if isinstance(self.limit_state, Program):
+        if isinstance(self.limit_state, OutsideProgram):
             self.limit_state.check_inputs(self.inputs.columns, self.stochastic)
             pointwise = True
         if pointwise:
             self.pointwise = True
-            self._model()  # refuses a function whose arguments are not the inputs
+            # It refuses a function whose arguments are not the inputs.
+            takes_names(self.limit_state, self.inputs.columns, self.stochastic)
         if system is not None:
             self.system = _one_of("system", system, SYSTEMS)
         if on_nan != "error":
@@ -249,58 +245,19 @@ class Problem:
 
     def simulator(self, noise: np.random.Generator) -> Simulator:
         """g for the length of one run. It takes points of `inputs`, so without the constants."""
-        if self._is_plain_built_in:  # what a `Simulation` adds would triple the cost of a call
-            limit_state, extra = self.limit_state, (noise,) if self.stochastic else ()
-            return lambda x: (x, limit_state(x.copy(), *extra))
-        return Simulation(
-            self._model(),
-            self.inputs,
-            noise if self.stochastic else None,
-            Log(self.name),
-            system=self.system,
-            on_nan=self.on_nan,
-            workers=self.workers,
-            expensive=self.expensive,
-            check=(lambda: None) if self.expensive else self.check,
-        )
-
-    @property
-    def _is_plain_built_in(self) -> bool:
-        special = self.pointwise or self.system or self.expensive or self.inputs.constants
-        is_plain = not special and self.workers == 1 and self.on_nan == "error"
-        return is_plain and self.module.startswith("pfbench.problems")
+        return _shortcut("evaluation.simulation:simulator_of")(self, noise)
 
     @property
     def awaits_check(self) -> bool:
         """Whether the next use of g will start with `check`."""
-        return not (self.expensive or self.pointwise or self in _VERDICTS)
+        return _shortcut("evaluation.row_check:awaits_check")(self)
 
     def check(self) -> None:
         """Raise if a row's value depends on the other rows, as it does when `axis` is left out.
 
         It calls g on a few trial points, so only a cheap problem is checked unasked.
         """
-        if self not in _VERDICTS:
-            found = None
-            if not self.pointwise:
-                log = Log(self.name)
-                with captured(log.path), contextlib.suppress(TimeLimitReached):
-                    found = dependence_between_rows(self._model(), self.inputs, self.stochastic)
-            _VERDICTS[self] = found
-        if fault := _VERDICTS[self]:
-            raise EvaluationError(fault)
-
-    def _model(self) -> Model:
-        columns = self.inputs.columns
-        return Model(
-            self.limit_state,
-            columns,
-            whole=self.inputs.whole if self.pointwise else frozenset(),
-            pointwise=self.pointwise,
-            by_name=self.pointwise and takes_names(self.limit_state, columns, self.stochastic),
-            several_modes=self.system is not None,
-            tolerant=self.on_nan != "error",
-        )
+        _shortcut("evaluation.row_check:check")(self)
 
     def __repr__(self) -> str:
         return f"Problem({self.name!r}, {self.dimension} inputs)"

@@ -10,7 +10,6 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import EvaluationError
-from ..versions.loading import saved_digest
 from .generators import Generators
 from .ledger import Entry, Ledger, key_of
 from .locks import Claims
@@ -25,14 +24,14 @@ _WAIT_SECONDS = 0.05
 class Bookkeeper:
     """For one run.
 
-    data: the digest of each file of the model. No value is kept once one of them has changed.
+    check_files: raises if a file of the model has changed, and then no value is kept.
     failures_from: a failed call is replayed only if it was made after this time.
     answered: the rows so far that have a value. reused, reused_failures: those that cost nothing.
     """
 
-    def __init__(self, folder: Path, data: dict[Path, str], failures_from: float) -> None:
+    def __init__(self, folder: Path, failures_from: float, check_files: Callable[[], None]) -> None:
         self._ledger, self._claims = Ledger(folder), Claims(folder / "claims")
-        self._data, self._failures_from = data, failures_from
+        self._check_files, self._failures_from = check_files, failures_from
         self._pieces = Pieces()
         self._asked = 0
         self.answered = self.reused = self.reused_failures = 0
@@ -123,11 +122,7 @@ class Bookkeeper:
     def _keep(self, work: "_Batch", call: Call, values: Array) -> None:
         keys, started, generators = work.in_flight.pop(call.start)
         self._pieces.took(len(keys), time.monotonic() - started)
-        for file, content in self._data.items():
-            if saved_digest(file) != content:
-                raise EvaluationError(
-                    f"{file.name} changed during the run; run it again to use the new version"
-                )
+        self._check_files()
         draws = [work.draws[work.waiting[key][0]] for key in keys]
         self._ledger.add(call.x, values, draws, generators.moves() if generators else {})
         rows = 0

@@ -1,6 +1,5 @@
 """Calling a limit state in the way that it was written: on an array, or point by point."""
 
-import inspect
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.errors import CallFailed, EvaluationError, UsageError, describe
+from ..core.errors import CallFailed, EvaluationError, describe
+from ..core.limit_states import takes_names
+from ..core.problem import Problem
 from .values import LIMIT_STATE, SEVERAL_MODES, one_for_each_row, raised, real_numbers
 
 
@@ -57,6 +58,19 @@ class Model:
     by_name: bool
     several_modes: bool
     tolerant: bool
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Model":
+        g, inputs, pointwise = problem.limit_state, problem.inputs, problem.pointwise
+        return cls(
+            g,
+            inputs.columns,
+            whole=inputs.whole if pointwise else frozenset(),
+            pointwise=pointwise,
+            by_name=pointwise and takes_names(g, inputs.columns, problem.stochastic),
+            several_modes=problem.system is not None,
+            tolerant=problem.on_nan != "error",
+        )
 
     def answer(self, call: Call) -> Array:
         """A row for each point and a column for each failure mode. NaN is left as it is."""
@@ -130,26 +144,3 @@ def stacked(answers: Sequence[Array]) -> Array:
             f"one; it returned {' and '.join(map(str, sorted(widths)))}"
         )
     return np.concatenate([np.broadcast_to(a, (len(a), *widths)) for a in answers])
-
-
-def takes_names(function: Callable[..., Any], columns: Sequence[str], stochastic: bool) -> bool:
-    """Whether a pointwise g takes each input by its name, or else one `Point`."""
-    try:
-        signature = inspect.signature(function)
-    except ValueError:  # some compiled functions have none
-        return True
-    noise = ["rng"] * stochastic
-    try:
-        signature.bind(**dict.fromkeys([*columns, *noise]))
-    except TypeError as mismatch:
-        first = list(signature.parameters)[:1]
-        required = [n for n, p in signature.parameters.items() if p.default is p.empty]
-        named_like_inputs = len(signature.parameters.keys() & set(columns))
-        if first and len(required) == 1 + stochastic and named_like_inputs <= 1:
-            return False
-        keywords = ", ".join(f"{name}=…" for name in [*columns, *noise])
-        raise UsageError(
-            f"with pointwise=True, the limit state is called as g({keywords}), "
-            f"which does not fit its arguments {signature}: {mismatch}"
-        ) from None
-    return True

@@ -4,13 +4,17 @@ import contextlib
 import time
 import warnings
 from collections.abc import Callable
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import stats
 
 from ..core.arrays import Array
 from ..core.distributions import Inputs
+from ..core.errors import EvaluationError, TimeLimitReached
+from ..core.problem import Problem
 from .model import Call, Model
+from .printing import Log, captured
 
 _SPREAD = 1.5  # of the trial points, in standard normal space
 _QUICK = 0.05  # seconds; a g that takes longer over the first trial is spared the larger one
@@ -21,6 +25,26 @@ _ADVICE = (
 )
 
 Values = Callable[[Array], Array]
+
+# What `check` has found, so that it runs once in a process.
+_verdicts: WeakKeyDictionary[Problem, str | None] = WeakKeyDictionary()
+
+
+def awaits_check(problem: Problem) -> bool:
+    """Whether the next use of g will start with `check`."""
+    return not (problem.expensive or problem.pointwise or problem in _verdicts)
+
+
+def check(problem: Problem) -> None:
+    if problem not in _verdicts:
+        found = None
+        if not problem.pointwise:
+            model, log = Model.of(problem), Log(problem.name)
+            with captured(log.path), contextlib.suppress(TimeLimitReached):
+                found = dependence_between_rows(model, problem.inputs, problem.stochastic)
+        _verdicts[problem] = found
+    if fault := _verdicts[problem]:
+        raise EvaluationError(fault)
 
 
 def dependence_between_rows(model: Model, inputs: Inputs, stochastic: bool) -> str | None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import EvaluationError
+from ..core.problem import ON_NAN, SYSTEMS, Problem, Simulator
 from .model import Call, Model, stacked
 from .printing import Log, captured
 from .values import LIMIT_STATE, NanEvaluationError
@@ -18,8 +19,24 @@ if TYPE_CHECKING:
     from .bookkeeper import Bookkeeper
     from .workers import Workers
 
-SYSTEMS = {"series": np.min, "parallel": np.max}
-ON_NAN = {"error": np.nan, "fails": -np.inf, "safe": np.inf}
+
+def simulator_of(problem: Problem, noise: np.random.Generator) -> Simulator:
+    special = problem.pointwise or problem.system or problem.expensive or problem.inputs.constants
+    is_plain = not special and problem.workers == 1 and problem.on_nan == "error"
+    if is_plain and problem.module.startswith("pfbench.problems"):
+        limit_state, extra = problem.limit_state, (noise,) if problem.stochastic else ()
+        return lambda x: (x, limit_state(x.copy(), *extra))
+    return Simulation(
+        Model.of(problem),
+        problem.inputs,
+        noise if problem.stochastic else None,
+        Log(problem.name),
+        system=problem.system,
+        on_nan=problem.on_nan,
+        workers=problem.workers,
+        expensive=problem.expensive,
+        check=(lambda: None) if problem.expensive else problem.check,
+    )
 
 
 class Simulation:

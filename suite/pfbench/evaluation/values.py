@@ -1,16 +1,12 @@
 """Calling a limit state, and checking what it returns."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
 from ..core.errors import EvaluationError, describe
-
-# Takes the points asked for; returns the points really run, and g there.
-Simulator = Callable[[Array], tuple[Array, ArrayLike]]
+from ..core.problem import Simulator
 
 LIMIT_STATE = "the limit state"
 _VECTORISE = (

@@ -25,6 +25,7 @@ from ..core.outcome import FAULTS, Cell, Estimate, Run, Status
 from ..core.problem import Problem, Simulator
 from ..core.sources import is_library
 from ..core.streams import Streams
+from ..evaluation.row_check import awaits_check
 from ..evaluation.simulation import Simulation
 from ..versions.ledgers import Keeping, is_paid_for, kept
 from . import global_generators
@@ -191,7 +192,7 @@ def run_for_budgets(
 def _fault_of(problem: Problem, time_limit: float | None, announce: Announce) -> str | None:
     """Check g before the method's clock starts. It has a clock of its own, in case g hangs."""
     try:
-        if problem.awaits_check:
+        if awaits_check(problem):
             clock = Meter(problem.simulator(np.random.default_rng(0)), None, time_limit, announce)
             one_thread = _thread_pools().limit(limits=1)
             with one_thread, contextlib.suppress(TimeLimitReached), alarm(clock, time_limit):

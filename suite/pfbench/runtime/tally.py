@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..core.distributions import Array
+from ..core.problem import Simulator
 from ..evaluation.simulation import Simulation
-from ..evaluation.values import Simulator
 
 _NEARLY_ALL = 0.9
 _MANY = 10  # a root finder may land on 0 now and then

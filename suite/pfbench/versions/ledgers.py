@@ -17,10 +17,9 @@ from ..compat.fingerprint import digest, syntax_digest
 from ..compat.model_state import ModelState
 from ..core.errors import EvaluationError
 from ..core.files import safe_name, write_atomically
-from ..core.problem import Problem
+from ..core.problem import Problem, Simulator
 from ..evaluation.bookkeeper import Bookkeeper
 from ..evaluation.simulation import Simulation
-from ..evaluation.values import Simulator
 from .imports import OWN, code_of
 from .loading import code_digest, parsed, saved_digest
 from .problems import _calls, _WithoutLabelsOrMethods, source_of
@@ -69,7 +68,7 @@ def kept(problem: Problem, simulator: Simulator, keeping: Keeping | None) -> Ite
     folder = Path(keeping.results).absolute() / FOLDER / safe_name(problem.name) / version
     try:
         _describe(folder, problem)
-        simulator.bookkeeper = Bookkeeper(folder, data, keeping.failures_from)
+        simulator.bookkeeper = Bookkeeper(folder, keeping.failures_from, lambda: _unchanged(data))
     except OSError as error:
         raise EvaluationError(f"cannot use the ledger {folder}: {error.strerror}") from None
     with contextlib.closing(simulator.bookkeeper):
@@ -78,6 +77,14 @@ def kept(problem: Problem, simulator: Simulator, keeping: Keeping | None) -> Ite
         finally:
             _left_by_g.setdefault(state.digest, found)
             _left_by_g.setdefault(ModelState(problem).digest, found)
+
+
+def _unchanged(data: dict[Path, str]) -> None:
+    for file, content in data.items():
+        if saved_digest(file) != content:
+            raise EvaluationError(
+                f"{file.name} changed during the run; run it again to use the new version"
+            )
 
 
 def _describe(folder: Path, problem: Problem) -> None:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import CallFailed, UsageError, unknown
+from ...core.limit_states import OutsideProgram
 from ...core.limits import positive_number
 from ...core.numerals import MARKS
 from ...core.sources import hash_files, source_files
@@ -27,7 +28,7 @@ File = str | os.PathLike[str]
 PRINTED, COMPLAINED = "stdout.txt", "stderr.txt"
 
 
-class Program:
+class Program(OutsideProgram):
     """A limit state that runs `command` once for each point, in a new folder and with no shell.
 
     command: a list of words. Like a template, a word may hold {{name}} or {{name:.6e}}.
@@ -49,7 +50,6 @@ class Program:
     # All that is in __dict__ reaches the fingerprint, so it holds no absolute path as text.
     __slots__ = ("__dict__", "_checked", "_folder", "_home", "_template_files")
     _template_decimal = "."
-    is_in_use = False  # spares every other problem the search for programs
 
     def __init__(
         self,
@@ -94,7 +94,7 @@ class Program:
         self._note_contents()
         if template_decimal != ".":
             self._template_decimal = _mark("template_decimal", template_decimal)
-        Program.is_in_use = True
+        OutsideProgram.is_in_use = True
 
     @property
     def data_files(self) -> tuple[Path, ...]:
