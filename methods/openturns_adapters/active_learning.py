@@ -1,14 +1,15 @@
 """AK-MCS through OpenTURNS' experimental active learning algorithm."""
 
+import importlib
 import math
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
 import openturns as ot
-from openturns import experimental
 
 import pfbench
-from pfbench import Array
+from pfbench import Array, UsageError
 
 from ..intervals import LEVEL, binomial_interval
 from ..jumps import AT_BOUNDARY, jumps_at_boundary, made_finite
@@ -23,6 +24,10 @@ from .event import (
 
 _U_THRESHOLD = 2.0
 _NEVER_REACHED = 1e300
+_USED_OF_ALGORITHM = (
+    "run", "getHasConverged", "getSimulationAlgorithm", "getInputDoE", "getOutputDoE",
+    "getCovarianceModel",
+)  # fmt: skip
 
 
 @pfbench.method(
@@ -51,6 +56,7 @@ def ak_mcs(
     check_at_least(0, min_added=min_added)
     check_at_least(min_added + 1, max_added=max_added)
     check_probabilities(level=level)
+    make_algorithm = _experimental_algorithm()
     points = task.population(population, standard=True)
     design = task.to_standard(task.initial_design(initial or max(12, 2 * task.dimension)))
     algorithm: Any = None
@@ -79,9 +85,7 @@ def ak_mcs(
 
     def learn(fitter: Any, threshold: float, steps: int) -> None:
         nonlocal algorithm
-        learning = experimental.ActiveLearningUFunction(0.0, threshold)
-        algorithm = experimental.ActiveLearningReliabilityAlgorithm(fitter, simulation, learning)
-        algorithm.setMaximumIterations(steps)
+        algorithm = make_algorithm(fitter, simulation, threshold, steps)
         algorithm.run()
 
     def both_stages() -> None:
@@ -106,6 +110,39 @@ def ak_mcs(
         return not_converged(AT_BOUNDARY, pf)
     lower, upper = binomial_interval(count, population, level)
     return pfbench.Estimate(pf, lower, upper, level, cov=math.sqrt((1 - pf) / count))
+
+
+def _experimental_algorithm() -> Callable[[Any, Any, float, int], Any]:
+    """Its constructor, tried on a toy before any call is paid for, since a release may alter it."""
+
+    def make(fitter: Any, simulation: Any, threshold: float, steps: int) -> Any:
+        learning = library.ActiveLearningUFunction(0.0, threshold)
+        algorithm = library.ActiveLearningReliabilityAlgorithm(fitter, simulation, learning)
+        algorithm.setMaximumIterations(steps)
+        return algorithm
+
+    try:
+        library = importlib.import_module("openturns.experimental")
+        data, trend = ot.Sample([[0.0], [1.0]]), ot.ConstantBasisFactory(1).build()
+        output = ot.CompositeRandomVector(
+            ot.SymbolicFunction("u", "u"), ot.RandomVector(ot.Normal())
+        )
+        event = ot.ThresholdEvent(output, ot.LessOrEqual(), 0.0)
+        toy = make(
+            ot.GaussianProcessFitter(data, data, _covariance("matern52", 1), trend),
+            ot.ProbabilitySimulationAlgorithm(event, ot.MonteCarloExperiment()),
+            _U_THRESHOLD,
+            1,
+        )
+        for name in _USED_OF_ALGORITHM:
+            getattr(toy, name)
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200]
+        raise UsageError(
+            f"ot-ak-mcs needs the experimental active learning classes of OpenTURNS 1.28, and "
+            f"those of {ot.__version__} differ ({cause}). Install openturns==1.28, or use ak-mcs"
+        ) from None
+    return make
 
 
 def _covariance(kernel: str, dimension: int) -> Any:

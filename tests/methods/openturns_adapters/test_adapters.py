@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import openturns as ot
 import pytest
@@ -137,6 +140,33 @@ def test_ak_mcs_classifies_the_shared_population(rep):
     np.testing.assert_array_equal(design[:12], population[:12])
     assert set(map(tuple, design)) <= set(map(tuple, population))
     assert run.history["calls"] == list(range(12, run.calls + 1))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda patch: patch.delattr("openturns.experimental.ActiveLearningUFunction"),
+        lambda patch: patch.setattr("openturns.experimental.ActiveLearningUFunction", ot.Less),
+        lambda patch: patch.delattr(
+            "openturns.experimental.ActiveLearningReliabilityAlgorithm.getHasConverged"
+        ),
+    ],
+    ids=["a class is gone", "other arguments", "a method is gone"],
+)
+def test_changed_experimental_classes_are_named_before_any_call(change, monkeypatch):
+    change(monkeypatch)
+    run = pfbench.run(parabola(), "ot-ak-mcs")
+    assert (run.status, run.calls) == ("error", 0)
+    assert "Install openturns==1.28" in run.message
+
+
+def test_the_other_methods_need_no_experimental_module():
+    script = (
+        "import sys, pfbench; sys.modules['openturns.experimental'] = None\n"
+        "for method in 'form', 'ot-ak-mcs': print(pfbench.run('rp22', method).status)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.split() == ["ok", "error"], done.stderr
 
 
 @pytest.mark.parametrize("method", ALL)
