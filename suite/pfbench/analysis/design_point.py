@@ -93,7 +93,7 @@ def _search(u: Array, values: Array) -> Array:
         raise _Withheld("the system fails even at the call nearest the median inputs")
     point = u[has_failed][radii[has_failed].argmin()]
     for _ in range(_MOST_MOVES):
-        found = min(_candidates(u, values, point), key=lambda c: c.doubt, default=None)
+        found = min(_candidates(u, values, point), key=lambda c: c.error_ratio, default=None)
         if found is None:
             break
         step, point = np.linalg.norm(found.point - point), found.point
@@ -101,7 +101,7 @@ def _search(u: Array, values: Array) -> Array:
             continue
         nearest_failure = radii[values <= 0].min(initial=np.inf)
         is_nearest = _NEAR < np.linalg.norm(point) < nearest_failure + _NEAR
-        if found.doubt <= 1 and is_nearest and not found.origin_fails:
+        if found.error_ratio <= 1 and is_nearest and not found.origin_fails:
             return point
         break
     raise _Withheld("the calls near it are too few, or g is not smooth there")
@@ -111,7 +111,7 @@ def _search(u: Array, values: Array) -> Array:
 class _Candidate:
     point: Array
     uncertainty: float
-    doubt: float  # at most 1 for a fit that is good enough
+    error_ratio: float  # at most 1 for a fit that is good enough
     origin_fails: bool
 
 
@@ -157,8 +157,8 @@ class _Fit:
         along = np.linalg.norm(self._terms(point[None]) @ self._root)
         across = np.linalg.norm(point) * np.linalg.norm(slopes @ self._root)
         uncertainty = misfit * float(np.hypot(along, across))
-        doubt = max(misfit / _MISFIT, uncertainty / _UNCERTAINTY)
-        return _Candidate(point, uncertainty, doubt, bool(gradient @ point > 0))
+        error_ratio = max(misfit / _MISFIT, uncertainty / _UNCERTAINTY)
+        return _Candidate(point, uncertainty, error_ratio, bool(gradient @ point > 0))
 
     def _nearest_zero(self, point: Array) -> Array | None:
         """The iteration of Hasofer and Lind, damped so that it settles on a curved surface."""

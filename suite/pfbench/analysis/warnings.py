@@ -18,7 +18,7 @@ _OF_STATUS = {
 }
 
 
-def doubts(single: Single, traits: Sequence[str]) -> list[str]:
+def warnings_of(single: Single, traits: Sequence[str]) -> list[str]:
     run = single.run
     found = []
     if run.status != "ok" or run.message:

@@ -43,7 +43,7 @@ def estimate(
 ) -> int:
     """Estimate one problem's P_f with one method, and say how far to trust it."""
     from ..analysis.single import run_single
-    from ..analysis.warnings import doubts
+    from ..analysis.warnings import warnings_of
     from ..catalogue import registry
     from ..storage.store import Store
     from ..studies.plan import make_plan
@@ -65,7 +65,7 @@ def estimate(
         print("Interrupted. Paid calls are kept; the same command goes on.", file=sys.stderr)
         raise typer.Exit(130) from None
     (_print_json if as_json else _print)(
-        single, doubts(single, registry.find_method(method).traits)
+        single, warnings_of(single, registry.find_method(method).traits)
     )
     return int(single.run.status in FAULTS)
 
@@ -95,15 +95,15 @@ def _require_fit(name: str, method: str) -> None:
         raise UsageError(f"{method} cannot run on {name}: it {why}. Try --method {', '.join(fit)}")
 
 
-def _print_json(single: "Single", doubts: list[str]) -> None:
+def _print_json(single: "Single", warnings: list[str]) -> None:
     run = single.run
     fields = {name: getattr(run, name) for name in (*COLUMNS, "budget")}
     fields["beta"] = run.beta if run.beta is not None and math.isfinite(run.beta) else None
-    more = {"reused_calls": single.reused, "design_point": single.design_point, "doubts": doubts}
+    more = {"reused_calls": single.reused, "design_point": single.design_point, "doubts": warnings}
     print(json.dumps(fields | more, indent=2))
 
 
-def _print(single: "Single", doubts: list[str]) -> None:
+def _print(single: "Single", warnings: list[str]) -> None:
     run = single.run
     print(f"{run.problem}, by {run.method}: {run.status}\n")
     reused = f", of which {single.reused:,} came from the ledger" if single.reused else ""
@@ -114,9 +114,9 @@ def _print(single: "Single", doubts: list[str]) -> None:
         print(f"{name:<11}{words}")
     if run.status != "error":
         _print_design_point(single.design_point)
-    print("\nDoubts:" if doubts else "\nDoubts: none that the run can see.")
-    for doubt in doubts:
-        text = show.printable(doubt)
+    print("\nDoubts:" if warnings else "\nDoubts: none that the run can see.")
+    for warning in warnings:
+        text = show.printable(warning)
         whole_words: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
         print(textwrap.fill(text, 96, initial_indent="- ", subsequent_indent="  ", **whole_words))
 

@@ -143,7 +143,9 @@ _NOW_PACKAGES = {
 }
 
 # For an alias, the names that its homes now spell in another way.
-_RENAMED: dict[str, dict[str, str]] = {}
+_RENAMED: dict[str, dict[str, str]] = {
+    "scoring.doubts": {"doubts": "warnings_of"},
+}
 
 
 def homes(module: str) -> list[str]:

@@ -11,7 +11,7 @@ import pfbench
 from pfbench import Problem, Run
 from pfbench.analysis.design_point import design_point
 from pfbench.analysis.single import Single
-from pfbench.analysis.warnings import doubts
+from pfbench.analysis.warnings import warnings_of
 from pfbench.pages.report import write_report
 from pfbench.storage.environment import environment
 from pfbench.storage.results import merge
@@ -97,7 +97,7 @@ def test_the_point_is_withheld_where_the_calls_do_not_allow_it(method, budget, g
 def test_a_second_way_to_fail_is_a_doubt():
     inputs = {"a": stats.norm(), "b": stats.norm()}
     found, run = found_by("monte-carlo", lambda x: 2 - x.max(axis=1), inputs, 3000)
-    assert "only one way to fail" in doubts(Single(run, found), ())[0]
+    assert "only one way to fail" in warnings_of(Single(run, found), ())[0]
 
 
 def run_with(status="ok", method="m", rep=0, **numbers):
@@ -116,8 +116,8 @@ def run_with(status="ok", method="m", rep=0, **numbers):
         (run_with("error", message="it broke"), (), ["The run failed: it broke."]),
     ],
 )
-def test_doubts_in_plain_words(run, traits, words):
-    found = doubts(Single(run, {"withheld": ""}), traits)
+def test_warnings_in_plain_words(run, traits, words):
+    found = warnings_of(Single(run, {"withheld": ""}), traits)
     assert len(found) == len(words) and all(map(str.__contains__, found, words))
 
 
