@@ -108,6 +108,15 @@ def test_on_nan_counts_failed_calls_but_not_a_missing_program(program, tmp_path)
     assert run.status == "error" and "cannot start no-such-solver" in run.message
 
 
+@pytest.mark.parametrize("how", [{}, {"on_nan": "fails"}, {"system": "series"}], ids=str)
+def test_a_decimal_comma_is_refused_until_it_is_declared(program, how):
+    script = "print(f'{0.75 - float(input()):f}'.replace('.', ','))"
+    unclear = Problem("p", LOAD, program(script, stdin="deck.inp"), **how)
+    run = pfbench.run(unclear, "monte-carlo", n=2)
+    assert run.status == "error" and "decimal=','" in run.message and "series" not in run.message
+    assert program(script, stdin="deck.inp", decimal=",")(load=0.25) == 0.5
+
+
 def test_a_random_program_gets_a_seed_for_each_call(program):
     solver = program("print(input().split()[1])", b"{{load}} {{seed}}", stdin="deck.inp")
     problem = Problem("p", LOAD, solver, stochastic=True)
@@ -174,7 +183,8 @@ def test_the_definition_holds_what_decides_the_values(program, tmp_path):
     assert plain["command"][-1] == ("", tmp_path / "solver.py")
     assert program("", time_limit=5, folder=tmp_path).definition() == plain
     options = {"stdin": "deck.inp", "output": "o", "read": "(1)", "margin": abs}
-    for name, value in (options | {"template_decimal": ","}).items():
+    options |= {"encoding": "cp850", "decimal": ",", "template_decimal": ","}
+    for name, value in options.items():
         assert program("", **{name: value}).definition() != plain
 
 
@@ -204,6 +214,8 @@ def test_a_template_is_filled_in_its_own_encoding(program, mark, encoding):
         (lambda program: Program(["solver"], template="absent.inp"), "does not exist"),
         (lambda program: program("", b"{{load:.3q}}"), "no valid format"),
         (lambda program: program("", "{{load}}".encode("utf-16") + b"\n"), "as UTF-16-LE text"),
+        (lambda program: program("", decimal=";"), "decimal must be"),
+        (lambda program: program("", encoding="ansi-x"), "unknown encoding"),
         (lambda program: program("", read=r"\d+"), "needs a group"),
         (lambda program: program("", output="../out.dat"), "inside the call's folder"),
         (lambda program: program("", stdin="dek.inp"), "nearest: deck.inp"),

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.encodings import check_encoding
 from ...core.errors import CallFailed, UsageError, unknown
 from ...core.limit_states import OutsideProgram
 from ...core.limits import positive_number
@@ -20,7 +21,7 @@ from ...core.numerals import MARKS
 from ...core.sources import hash_files, source_files
 from ...processes import systems
 from . import command as commands
-from .output import last_line, reader, result_in
+from .output import Output, last_line, reader
 from .templates import AS_IS, Template, places
 
 File = str | os.PathLike[str]
@@ -42,6 +43,8 @@ class Program(OutsideProgram):
     margin: a function that turns the result into g, such as `lambda stress: 235 - stress`.
     time_limit: seconds for one call, after which the program and all that it started are killed.
     folder: where the calls' folders are made. Only those of failed calls are kept.
+    encoding: that of the output. By default its byte order mark, its bytes or `read` tell it.
+    decimal: the output's decimal mark, "." or ",", for numbers that could be read in two ways.
     template_decimal: the decimal mark with which the inputs' values are written.
 
     Its files are read anew for each call.
@@ -49,6 +52,9 @@ class Program(OutsideProgram):
 
     # All that is in __dict__ reaches the fingerprint, so it holds no absolute path as text.
     __slots__ = ("__dict__", "_checked", "_folder", "_home", "_template_files")
+    # In __dict__ only if given, so that the fingerprints of release 0.2 stand.
+    _encoding: str | None = None
+    _decimal: str | None = None
     _template_decimal = "."
 
     def __init__(
@@ -63,6 +69,8 @@ class Program(OutsideProgram):
         margin: Callable[[Any], Any] | None = None,
         time_limit: float | None = None,
         folder: File | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
         template_decimal: str = ".",
     ) -> None:
         home = self._home = _folder_of_caller()
@@ -92,6 +100,11 @@ class Program(OutsideProgram):
         self._time_limit = None if time_limit is None else positive_number("time_limit", time_limit)
         self._folder = None if folder is None else Path(folder).absolute()
         self._note_contents()
+        if encoding is not None:
+            check_encoding(encoding)
+            self._encoding = encoding
+        if decimal is not None:
+            self._decimal = _mark("decimal", decimal)
         if template_decimal != ".":
             self._template_decimal = _mark("template_decimal", template_decimal)
         OutsideProgram.is_in_use = True
@@ -117,6 +130,8 @@ class Program(OutsideProgram):
             "output": self._output,
             "read": self._read,
             "margin": self._margin,
+            "encoding": self._encoding,
+            "decimal": self._decimal,
             "template_decimal": self._template_decimal,
         }
 
@@ -148,11 +163,12 @@ class Program(OutsideProgram):
         try:
             self._prepare(folder, templates, values)
             self._run(words, folder)
-            result = result_in(folder, self._output, self._read)
+            output = Output(self._output, self._read, self._encoding, self._decimal, self._margin)
+            result = output.result_in(folder)
         except CallFailed as failure:
             keep = True
             name = Path(words[1 if words[1:] and self._words[0] == ("", None) else 0]).name
-            said = last_line(folder / COMPLAINED) or last_line(folder / PRINTED)
+            said = last_line(folder / COMPLAINED) or last_line(folder / PRINTED, self._encoding)
             last = f" Its last words: {said[:300]!r}." if said else ""
             raise CallFailed(
                 f"{name} {failure}.{last} Its files and output are in {folder}"
