@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from .catalogue.registry import method, problem
     from .core.distributions import Array, Inputs, gumbel, lognormal
     from .core.errors import BudgetExhausted, UsageError
-    from .core.inputs.marginals import mixture
+    from .core.inputs.conversion import mixture
     from .core.outcome import Estimate, Run
     from .core.problem import LowFidelity, Problem
     from .evaluation.programs.program import Program
@@ -64,7 +64,7 @@ _HOMES = {
     "gumbel": "core.distributions",
     "lognormal": "core.distributions",
     "method": "catalogue.registry",
-    "mixture": "core.inputs.marginals",
+    "mixture": "core.inputs.conversion",
     "outside_method": "runtime.outside.method",
     "problem": "catalogue.registry",
     "run": "runtime.runner",

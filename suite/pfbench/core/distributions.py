@@ -2,31 +2,23 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg, special
+from scipy import linalg
 
-from .arrays import SMALLEST_TAIL, Array
+from .arrays import Array
 from .errors import UsageError
 from .inputs import dependence
 from .inputs.atoms import WithAtoms
-from .inputs.marginals import (
-    as_marginal,
-    gumbel,
-    has_atoms,
-    in_words,
-    is_constant,
-    is_openturns,
-    lognormal,
-    scipy_parameters,
-)
+from .inputs.conversion import as_marginal
+from .inputs.families import gumbel, lognormal
+from .inputs.marginals import has_atoms, in_words, is_constant, is_openturns, scipy_parameters
+from .inputs.normal_scores import ScoreMap
 from .limits import MAX_DIMENSION
 
 __all__ = ["Array", "Inputs", "gumbel", "is_openturns", "lognormal", "scipy_parameters"]
-
-_FEW_VALUES = 20_000
 
 
 class Inputs(Mapping[str, Any]):
@@ -43,7 +35,7 @@ class Inputs(Mapping[str, Any]):
     constants: Mapping[str, float] = MappingProxyType({})
     pearson: Array | None = None
     _all_names: tuple[str, ...] = ()
-    __slots__ = ("__dict__", "__weakref__", "_alike")  # a slot stays out of the fingerprint
+    __slots__ = ("__dict__", "__weakref__", "_alike", "_built_map")  # not in the fingerprint
 
     def __init__(
         self, marginals: Any, correlation: ArrayLike | None = None, *, pearson: Any = None
@@ -66,7 +58,8 @@ class Inputs(Mapping[str, Any]):
         if joint is not None:
             from .inputs.openturns_inputs import dependent
 
-            self._joint = dependent(joint, converted)
+            self._joint = dependent(joint, converted, Inputs)
+        # Both unused, but the ledgers of 0.2 are found by digests that include them.
         self._families = [scipy_parameters(marginal) for marginal in self.marginals]
         self._alike = _columns_by_marginal(self.marginals)
         self.correlation: Array | None = None
@@ -79,6 +72,10 @@ class Inputs(Mapping[str, Any]):
             cholesky = dependence.cholesky("correlation", matrix)
             if not np.array_equal(matrix, np.eye(self.dimension)):
                 self.correlation, self._cholesky = matrix, cholesky
+
+    def __getstate__(self) -> Any:
+        attributes, slots = cast(Any, super().__getstate__())
+        return attributes, {name: item for name, item in slots.items() if name != "_built_map"}
 
     def __getitem__(self, name: str) -> Any:
         return self._marginals[name]
@@ -146,19 +143,13 @@ class Inputs(Mapping[str, Any]):
         if self._cholesky is not None:
             # Not BLAS, whose rounding of a row depends on how many rows come with it.
             z = np.einsum("nj,ij->ni", z, self._cholesky)
-        x, marginals = np.empty(z.shape), self.marginals
-        # With few points the time goes on calling a marginal, so its columns share one call.
-        for columns in self._alike if z.size <= _FEW_VALUES else range(z.shape[1]):
-            i, scores = columns if isinstance(columns, int) else columns[0], z[:, columns]
-            mapped = _from_normal(marginals[i], *self._families[i], scores.ravel())
-            x[:, columns] = mapped.reshape(scores.shape)
-        return x
+        return self._map.from_scores(z)
 
     def to_standard(self, x: ArrayLike) -> Array:
         """The inverse of `from_standard`. An atom goes to the middle of its probability."""
         if self._joint is not None:
             return self._joint.to_standard(self.points(x))
-        z = self._normal_scores(self.points(x))
+        z = self._map.to_scores(self.points(x))
         if self._cholesky is None:
             return z
         return linalg.solve_triangular(self._cholesky, z.T, lower=True).T
@@ -173,7 +164,7 @@ class Inputs(Mapping[str, Any]):
             return self._joint.logpdf(points)
         total = np.sum([m.logpdf(points[:, i]) for i, m in enumerate(self.marginals)], axis=0)
         if self._cholesky is not None:
-            z, u = self._normal_scores(points), self.to_standard(points)
+            z, u = self._map.to_scores(points), self.to_standard(points)
             total += 0.5 * (z**2 - u**2).sum(axis=1) - np.log(np.diag(self._cholesky)).sum()
         return total
 
@@ -196,6 +187,12 @@ class Inputs(Mapping[str, Any]):
             words["copula"] = str(self._joint.distribution.getCopula())
         return words
 
+    @property
+    def _map(self) -> ScoreMap:
+        if not hasattr(self, "_built_map"):
+            self._built_map = ScoreMap(self.marginals)
+        return self._built_map
+
     def _with_constants(self) -> dict[str, Any]:
         both = {**self._marginals, **self.constants}
         return {name: both[name] for name in self.columns}
@@ -205,15 +202,7 @@ class Inputs(Mapping[str, Any]):
             pearson = [[1, pearson], [pearson, 1]]
         ordered = dependence.in_order(pearson, self.names)
         self.pearson = dependence.checked_matrix("pearson", ordered, self.columns, self.names)
-        return dependence.copula_for(
-            self.pearson, self, lambda m, z: _from_normal(m, *scipy_parameters(m), z)
-        )
-
-    def _normal_scores(self, x: Array) -> Array:
-        z = np.empty(x.shape)
-        for i, marginal in enumerate(self._marginals.values()):
-            z[:, i] = _to_normal(marginal, *self._families[i], x[:, i])
-        return z
+        return dependence.copula_for(self.pearson, self)
 
 
 def _split(given: Any, may_be_joint: bool) -> tuple[dict[str, Any], Array | None, Any]:
@@ -258,31 +247,3 @@ def _columns_by_marginal(marginals: Sequence[Any]) -> list[Any]:
     for column, marginal in enumerate(marginals):
         columns.setdefault(id(marginal), []).append(column)
     return [np.array(same) if same[1:] else same[0] for same in columns.values()]
-
-
-def _from_normal(marginal: Any, family: str, p: dict[str, Any], z: Array) -> Array:
-    if family == "norm":
-        return p["loc"] + p["scale"] * z
-    if family == "lognorm":
-        return p["loc"] + p["scale"] * np.exp(p["s"] * z)
-    if family == "uniform":
-        return p["loc"] + p["scale"] * special.ndtr(z)
-    # Each tail from its own side: 1 − Φ(z) rounds to 0 beyond z = 8.
-    tail = np.maximum(special.ndtr(-np.abs(z)), SMALLEST_TAIL)
-    upper = z > 0
-    x = np.empty(len(z))
-    for side, quantile in ((upper, marginal.isf), (~upper, marginal.ppf)):
-        if side.any():
-            x[side] = quantile(tail[side])
-    return x
-
-
-def _to_normal(marginal: Any, family: str, p: dict[str, Any], x: Array) -> Array:
-    if family == "norm":
-        return (x - p["loc"]) / p["scale"]
-    half = marginal.mass(x) / 2 if isinstance(marginal, WithAtoms) else np.zeros(len(x))
-    below = marginal.cdf(x) - half
-    upper = below > 0.5
-    if upper.any():
-        below[upper] = marginal.sf(x[upper]) + half[upper]
-    return np.where(upper, -1, 1) * special.ndtri(np.maximum(below, SMALLEST_TAIL))

@@ -1,6 +1,6 @@
 """Correlation matrices: checking one, and finding the copula's from a measured one."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import optimize, special, stats
 from ..arrays import Array
 from ..errors import UsageError
 from .marginals import has_atoms, scipy_parameters
+from .normal_scores import from_scores
 
 _TERMS = 200
 _REACH = 12.0  # in standard deviations of a normal score
@@ -47,9 +48,7 @@ def in_order(pearson: Any, names: Sequence[str]) -> Any:
     return pearson.loc[list(names), list(names)]
 
 
-def copula_for(
-    pearson: Array, marginals: Mapping[str, Any], from_normal: Callable[[Any, Array], Array]
-) -> Array:
+def copula_for(pearson: Array, marginals: Mapping[str, Any]) -> Array:
     """The Gaussian copula under which the inputs have this linear correlation (Nataf's model).
 
     By Mehler's formula, a pair whose copula has correlation r has ρ = Σ aₖ bₖ rᵏ, where a and b
@@ -62,7 +61,7 @@ def copula_for(
     z = np.linspace(-_REACH, _REACH, 48_001 if any(map(has_atoms, involved.values())) else 1201)
     root_weights = np.sqrt(special.softmax(-(z**2) / 2))
     shapes = {
-        i: _standardised(names[i], m, from_normal(m, z), root_weights) for i, m in involved.items()
+        i: _standardised(names[i], m, from_scores(m, z), root_weights) for i, m in involved.items()
     }
     series = {i: _hermite(shape, z, root_weights) for i, shape in shapes.items()}
     for i, j in pairs:

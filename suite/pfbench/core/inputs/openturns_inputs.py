@@ -8,10 +8,10 @@ import openturns as ot
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from ..distributions import Array, Inputs
+from ..arrays import Array
 from ..errors import UsageError
 from .atoms import Atoms, Blend, tabulated
-from .marginals import has_atoms, is_constant, mixture, scipy_parameters
+from .marginals import has_atoms, is_constant, scipy_parameters
 
 # Some of OpenTURNS' quantiles, and its Rosenblatt map, lose a tail that is smaller than this.
 _SMALLEST_SAFE_TAIL = 1e-15
@@ -71,8 +71,8 @@ class Marginal:
         return np.where(lost, _elementwise(quantile, _SMALLEST_SAFE_TAIL), x) if lost.any() else x
 
 
-def from_openturns(what: str, given: Any) -> Any:
-    """A marginal, or a constant."""
+def from_openturns(what: str, given: Any, mixture: Callable[..., Any]) -> Any:
+    """A marginal, or a constant. `mixture(parts, weights)` converts one that has atoms."""
     marginal = Marginal(what, given)
     distribution = marginal.distribution
     span = distribution.getRange()
@@ -114,9 +114,9 @@ class Joint:
 class Coupled:
     """Like `Joint`, for inputs with atoms or constants: the copula joins their normal scores."""
 
-    def __init__(self, distribution: Any, marginals: dict[str, Any]) -> None:
+    def __init__(self, distribution: Any, marginals: dict[str, Any], apart: Any) -> None:
         random = [i for i, marginal in enumerate(marginals.values()) if not is_constant(marginal)]
-        self.distribution, self._apart = distribution.getMarginal(random), Inputs(marginals)
+        self.distribution, self._apart = distribution.getMarginal(random), apart
         copula = distribution.getCopula().getMarginal(random)
         self._scores = Joint(ot.JointDistribution([ot.Normal()] * len(random), copula))
 
@@ -131,12 +131,15 @@ class Coupled:
         return self._apart.logpdf(x) + self._scores.logpdf(z) - stats.norm.logpdf(z).sum(axis=1)
 
 
-def dependent(distribution: Any, marginals: dict[str, Any]) -> Joint | Coupled:
+def dependent(
+    distribution: Any, marginals: dict[str, Any], independent: Callable[[Any], Any]
+) -> Joint | Coupled:
+    """`independent(marginals)` gives the same inputs without their dependence."""
     if not any(is_constant(marginal) or has_atoms(marginal) for marginal in marginals.values()):
         return Joint(distribution)
     if ot.Distribution(distribution).getImplementation().getClassName() != "JointDistribution":
         raise UsageError("dependent inputs that are not continuous need an ot.JointDistribution")
-    return Coupled(distribution, marginals)
+    return Coupled(distribution, marginals, independent(marginals))
 
 
 def split_joint(distribution: Any) -> tuple[dict[str, Any], Array | None, Any]:
@@ -155,7 +158,7 @@ def split_joint(distribution: Any) -> tuple[dict[str, Any], Array | None, Any]:
     return marginals, None, distribution
 
 
-def join(inputs: Inputs) -> Any:
+def join(inputs: Any) -> Any:
     marginals = [_to_openturns(marginal) for marginal in inputs.marginals]
     if inputs.correlation is None:
         joint = ot.JointDistribution(marginals)
