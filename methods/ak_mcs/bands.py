@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from pfbench import Array
 
-from .screen import Rows, best_first
+from .screen import Rows, best_first, highest
 from .state import State, once_per_iteration
 
 
@@ -20,7 +20,7 @@ class Band:
     def __init__(
         self, state: State, limits: Callable[[Rows], tuple[Array, Array]], reach: Array | float
     ) -> None:
-        self._limits, self._mean = limits, state.mean
+        self._limits, self._mean, self._runners_up = limits, state.mean, state.runners_up
         self._lower, self._upper = state.mean - reach, state.mean + reach
         self._exact = np.zeros(len(state.mean), dtype=bool)
         known = state.called
@@ -35,10 +35,15 @@ class Band:
             self._exact[new] = True
         return self._lower[rows], self._upper[rows]
 
+    def undecided(self) -> NDArray[np.bool_]:
+        """Whether each interval leaves the sign of g open."""
+        self.at(np.flatnonzero(_open(self._lower, self._upper)))
+        return _open(self._lower, self._upper)
+
     def failures(self) -> tuple[int, int]:
         """The numbers of points that surely fail, and that may (eq. 30)."""
-        self.at(np.flatnonzero(_open(self._lower, self._upper)))
-        return int((self._upper <= 0).sum()), int((self._lower <= 0).sum())
+        undecided, surely = int(self.undecided().sum()), int((self._upper <= 0).sum())
+        return surely, surely + undecided
 
     def uncertain_at_most(self, count: float) -> bool:
         """Whether at most `count` intervals leave the sign of g open."""
@@ -62,8 +67,18 @@ class Band:
         lower, upper = self._lower, self._upper
         if guess is not None:
             lower, upper = np.maximum(lower, guess[0]), np.minimum(upper, guess[1])
-        scores = best_first(_width(lower, upper), lambda rows: _width(*self.at(rows)))
+        ceiling = _width(lower, upper)
+        scores = best_first(ceiling, lambda rows: _width(*self.at(rows)), self._runners_up)
         return scores if guess is None or scores.max() > -np.inf else self.widest_uncertain()
+
+    def nearness(self, count: int) -> Array:
+        """−|mean| over the interval's width at `count` or more promising points; elsewhere −∞."""
+        self.at(highest(self._nearness(), count))
+        return np.where(self._exact, self._nearness(), -np.inf)
+
+    def _nearness(self) -> Array:
+        distance = np.abs(self._mean)
+        return -distance / np.maximum(self._upper - self._lower, 1e-30 * distance + 1e-300)
 
 
 @once_per_iteration

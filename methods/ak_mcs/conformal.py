@@ -40,7 +40,7 @@ def prepare() -> ModuleType:
 @once_per_iteration
 def conformal_band(state: State, variant: Variant, level: float) -> Band:
     """The J+GP or J-minmax-GP band. It is infinite if the design is too small for `level`."""
-    process, n = state.surrogate, len(state.called)
+    process, n = state.surrogate, len(state.surrogate.y)
     rank = math.ceil(level * (n + 1) - 1e-9) - 1  # counted from 0
     if rank >= n:
         return Band(state, _whole_line, np.inf)
@@ -49,11 +49,10 @@ def conformal_band(state: State, variant: Variant, level: float) -> Band:
     largest, typical = state.ceiling("largest σ₋ᵢ"), state.ceiling("σ₋ᵢ but for neighbours")
 
     skipped = _NEIGHBOURS if n > _NEIGHBOURS else 0
-    find = _jplus if variant == "jplus" else _minmax
 
     def limits(rows: Rows) -> tuple[Array, Array]:
         blocks = np.array_split(rows, 1 + len(rows) // max(_FEWEST_ROWS, _BLOCK_VALUES // n))
-        found = [find(process, state.points[block], scores, rank, skipped) for block in blocks]
+        found = [_limits(variant, process, state.points[b], scores, rank, skipped) for b in blocks]
         lower, upper, largest_sd, typical_sd = np.concatenate(found, axis=1)
         largest.tighten(process, rows, largest_sd)
         typical.tighten(process, rows, typical_sd)
@@ -62,7 +61,10 @@ def conformal_band(state: State, variant: Variant, level: float) -> Band:
         return lower, upper
 
     # Eq. 13 and 14 give |μ₋ᵢ(x) − μ(x)| ≤ Rᵢσ₋ᵢ(x), so ceilings on σ₋ᵢ(x) confine both bands.
-    ordered, most = np.sort(scores), largest.at(process)
+    ordered = np.sort(scores)
+    sds = ordered[rank] + ordered[rank if variant == "jplus" else -1]
+    wanted = np.abs(state.mean) / max(sds, 1e-100)
+    most = largest.lowered(process, state.points, wanted, leave_one_out=True)
     margin = ordered[rank] * most
     if rank + _NEIGHBOURS < n:
         margin = np.minimum(margin, ordered[rank + _NEIGHBOURS] * typical.at(process))
@@ -81,22 +83,11 @@ def _whole_line(rows: Rows) -> tuple[Array, Array]:
     return np.full(len(rows), -np.inf), np.full(len(rows), np.inf)
 
 
-def _jplus(process: GaussianProcess, x: Array, scores: Array, rank: int, skipped: int) -> Array:
+def _limits(
+    variant: Variant, process: GaussianProcess, x: Array, scores: Array, rank: int, skipped: int
+) -> Array:
     """Four rows: the lower and upper limits, the largest σ₋ᵢ, and the largest after `skipped`."""
-    means, sds = process.predict_leave_one_out(x)
-    margins, sds = sds * scores, _sorted_rows(sds)
-    lower, upper = -_sorted_rows(margins - means)[:, rank], _sorted_rows(margins + means)[:, rank]
-    return np.array([lower, upper, sds[:, -1], sds[:, -1 - skipped]])
-
-
-def _minmax(process: GaussianProcess, x: Array, scores: Array, rank: int, skipped: int) -> Array:
     mean, share, weights = process.influences(x)
     factors, columns = process.leave_one_out_factors(), np.ascontiguousarray(weights.T)
-    return prepare().minmax(columns, mean, share, *factors, scores, process.prior_sd, rank, skipped)
-
-
-def _sorted_rows(values: Array) -> Array:
-    """NumPy's vectorised sort of contiguous rows beats its partition at these lengths."""
-    rows = np.ascontiguousarray(values)
-    rows.sort(axis=1)
-    return rows
+    find = prepare().jplus if variant == "jplus" else prepare().minmax
+    return find(columns, mean, share, *factors, scores, process.prior_sd, rank, skipped)

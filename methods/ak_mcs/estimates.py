@@ -22,7 +22,7 @@ def sampling_cov(state: State) -> float:
 
 def too_rare(state: State, settings: Settings) -> bool:
     """Whether a population that was free to grow is at its limit, short of the target CoV."""
-    at_limit = settings.population < len(state.points) == settings.max_population
+    at_limit = settings.population < state.size == settings.max_population
     return at_limit and sampling_cov(state) > settings.target_cov
 
 

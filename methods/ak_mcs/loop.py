@@ -12,20 +12,23 @@ import numpy as np
 import pfbench
 from pfbench import Array
 
-from ..jumps import jumps_at_boundary, learnable
-from ..surrogates.gaussian_process import GaussianProcess, fit
-from .adam import fit_by_adam
+from ..jumps import jumps_at_boundary
+from . import short_list
 from .bands import Band, gaussian_band
 from .conformal import prepare
+from .design import Design
 from .estimates import audit, bounds, conclude, sampling_cov, too_rare
 from .learning import minus_u
 from .samples import Samples
 from .settings import Settings
+from .short_list import Search, ShortList
 from .state import State
 
 MAX_DIMENSION = 20
 _PROBES = 5  # points to try in a grown population while no failure has been seen
 _PATIENCE = 20  # points to add in the largest population while P_f looks too small for it
+# A run makes a budget's final record here unasked, so that it can stand for a run with that budget.
+_USUAL_BUDGETS = (100, 300, 1000)
 
 
 @dataclass(frozen=True)
@@ -35,12 +38,14 @@ class Strategy:
     stop(state, best): whether the population is classified well enough; `best` is that score.
     band(state): the intervals for g from which the bounds on P_f come.
     audit_band: have the harness measure how often they hold.
+    search: with a short list, `learn` and `stop` see only that between full passes.
     """
 
     learn: Callable[[State], Array]
     stop: Callable[[State, float], bool]
     band: Callable[[State], Band] = gaussian_band
     audit_band: bool = False
+    search: Search = "exact"
 
 
 def method(
@@ -81,52 +86,64 @@ def run(
     settings.check(task.dimension)
     initial = settings.design_size(task.dimension)
     samples = Samples(task, settings)
-    points, called = samples.population, samples.first_design()
-    x, y = task.observe(points[called])
-    refit = _fitter(points, settings)
-    surrogate = refit(x, learnable(y))
+    points = samples.population
+    design = Design(task, points, samples.first_design(), settings)
     memory: dict[str, Any] = {}
     least_added, grown_at, iteration, restarts = settings.min_added, 0, 0, 0
     noisy = settings.fitting == "adam"
-    while True:
-        state = State(surrogate, points, called, len(called) - initial, memory, noisy)
-        exhausted = len(called) == len(points)
-        row, best = (0, -math.inf) if exhausted else _choose(state, strategy)
+
+    def judge(state: State) -> tuple[Array, int, bool, bool]:
+        """The scores, the next row, and whether the population is classified, or given up."""
+        scores, row, best = _choose(state, strategy)
+        exhausted = len(state.called) == len(state.points)
         settled = exhausted or (state.added >= least_added and bool(strategy.stop(state, best)))
         hopeless = too_rare(state, settings) and state.added >= grown_at + _PATIENCE
+        return scores, row, settled, hopeless or state.added >= settings.max_added
+
+    while True:
+        called = design.called
+        state = State(design.fitted(), points, called, len(called) - initial, memory, noisy)
+        shorten = short_list.is_used(strategy.search, settings, len(points), len(called))
+        state.runners_up = short_list.size_for(len(points)) // 2 if shorten else 0
+        scores, row, settled, given_up = judge(state)
+        exhausted = len(called) == len(points)
         if settled and (size := _size_needed(state, settings)) > len(points):
             points, memory, grown_at = task.population(size), {}, state.added
             if state.failures == 0:
                 least_added = min(grown_at + min(_PROBES, settings.min_added), settings.max_added)
         elif settled and not exhausted and iteration < settings.restart_before:
-            _record(task, state, strategy, settings)
-            called, memory, grown_at = samples.another_design(), {}, 0
-            x, y = task.observe(points[called])
-            surrogate, restarts, iteration = refit(x, learnable(y)), restarts + 1, iteration + 1
-        elif settled or hopeless or state.added >= settings.max_added:
+            _record(task, state, strategy, settings, shorten)
+            design = Design(task, points, samples.another_design(), settings)
+            memory, grown_at, restarts, iteration = {}, 0, restarts + 1, iteration + 1
+        elif settled or given_up:
             _audit(task, state, strategy, settings, final=True)
-            jumps = not exhausted and jumps_at_boundary(x, y)
+            jumps = not exhausted and jumps_at_boundary(design.x, design.y)
             estimate = conclude(task, state, strategy.band(state), settings, settled, jumps)
             if not settings.restart_before:
                 return estimate
             guard = {"reported_calls": len(called), "restarts": restarts}
             return replace(estimate, diagnostics={**estimate.diagnostics, **guard})
         else:
-            _record(task, state, strategy, settings)
-            point, value = task.observe(points[[row]])
-            called, x, y = np.append(called, row), np.vstack([x, point]), np.append(y, value)
-            surrogate, iteration = refit(x, learnable(y), start=surrogate), iteration + 1
+            _record(task, state, strategy, settings, shorten)
+            design.add(points, row)
+            listed = (
+                ShortList(state, scores, strategy.band(state), design.called) if shorten else None
+            )
+            while listed and not (short_list.pass_is_due(task.calls) or task.spent):
+                state.forget()
+                state = listed.state(design.updated(), design.called, len(design.y) - initial)
+                _, row, settled, given_up = judge(state)
+                if settled or given_up:
+                    break
+                design.add(points, listed.rows[row])
+            iteration += len(design.called) - len(called)
         state.forget()
 
 
-def _fitter(population: Array, settings: Settings) -> Callable[..., GaussianProcess]:
-    if settings.fitting == "likelihood":
-        return functools.partial(fit, kernel=settings.kernel, nugget=settings.nugget)
-    spread = population.std(axis=0)
-    return lambda x, y, start=None: fit_by_adam(x, y, spread, settings.kernel)
-
-
-def _choose(state: State, strategy: Strategy) -> tuple[int, float]:
+def _choose(state: State, strategy: Strategy) -> tuple[Array, int, float]:
+    """The scores, the row to call next, and the highest score."""
+    if len(state.called) == len(state.points):
+        return np.full(len(state.points), -np.inf), 0, -math.inf
     scores = np.array(strategy.learn(state), dtype=float)
     if scores.shape != state.mean.shape:
         raise ValueError(
@@ -137,7 +154,7 @@ def _choose(state: State, strategy: Strategy) -> tuple[int, float]:
     best = float(scores.max())
     if math.isnan(best):
         raise ValueError("the learning function returned NaN")
-    return int((scores if best > -math.inf else state.screened(minus_u)).argmax()), best
+    return scores, int((scores if best > -math.inf else state.screened(minus_u)).argmax()), best
 
 
 def _size_needed(state: State, settings: Settings) -> int:
@@ -147,11 +164,14 @@ def _size_needed(state: State, settings: Settings) -> int:
     return min(math.ceil(len(state.points) * growth), settings.max_population)
 
 
-def _record(task: pfbench.Task, state: State, strategy: Strategy, settings: Settings) -> None:
+def _record(
+    task: pfbench.Task, state: State, strategy: Strategy, settings: Settings, rare: bool
+) -> None:
     # Bounds cost more than choosing a point does, so a long history has them only now and then.
+    # Records that are `rare` already, being those of a short-list search, all have them.
     interval = 1 if task.calls <= 60 else 5 if task.calls <= 120 else 20
-    last = task.spent
-    if task.calls % interval and not last:
+    last = task.calls in _USUAL_BUDGETS or task.spent
+    if task.calls % interval and not (last or rare):
         task.record(state.pf)
         return
     band = strategy.band(state)

@@ -3,9 +3,11 @@
 A Kriging variance is the least mean squared error of any linear predictor. So more data can only
 lower it, and if a new kernel's spectral density is nowhere more than c times the old one's, the
 variance grows by at most c. A standard deviation from any earlier iteration thus gives a ceiling.
+So does one from a part of the present design, which is the fallback where the first is too high.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +20,8 @@ Rows = NDArray[np.intp]
 
 _ROUNDING = 1e-13  # the most that rounding adds to a share of the prior variance
 _FIRST_BATCH = 64
+_STRIDE = 4  # a part is every fourth point of the design, and costs a tenth as much as the whole
+_MANY, _TRIAL, _LEAST_GAIN = 20_000, 2000, 0.2  # points worth a part, and the share it must settle
 
 
 class Ceiling:
@@ -41,10 +45,34 @@ class Ceiling:
         self._shares[rows] = np.sqrt((sd / process.prior_sd) ** 2 + _ROUNDING)
         self._measured_with[rows] = len(self._kernels) - 1
 
+    def lowered(
+        self, process: GaussianProcess, points: Array, wanted: Array, leave_one_out: bool = False
+    ) -> Array:
+        """`at`, lowered by a part of the design if it is above `wanted` at many of the `points`.
+
+        leave_one_out: bound the sd without any one point, which one of two parts must lack.
+        """
+        most = self.at(process)
+        if len(rows := np.flatnonzero(most > wanted)) < _MANY:
+            return most
+        parts = [_part(process, first) for first in range(1 + leave_one_out)]
+        for some in np.split(rows, [_TRIAL]):
+            sd = np.max([part.predict(points[some])[1] for part in parts], axis=0)
+            lower = sd < most[some]
+            self.tighten(process, some[lower], sd[lower])
+            if np.mean(sd <= wanted[some]) < _LEAST_GAIN:
+                break
+        return self.at(process)
+
     def _follow(self, process: GaussianProcess) -> None:
         if process is not self._latest:
             self._kernels.append(np.append(process.length_scales, process.nugget + 1e-100))
             self._latest = process
+
+
+def _part(whole: GaussianProcess, first: int) -> GaussianProcess:
+    x, y = whole.x[first::_STRIDE], whole.y[first::_STRIDE]
+    return replace(whole, x=x, y=y)
 
 
 def _spectral_ratio(kernel: str, ratios: Array) -> Array:
@@ -58,18 +86,26 @@ def _spectral_ratio(kernel: str, ratios: Array) -> Array:
     return np.where(shrinkage > 1, np.inf, ratios.prod(axis=1))
 
 
-def best_first(ceiling: Array, exact: Callable[[Rows], Array]) -> Array:
-    """`exact` scores, with −∞ in place of those that `ceiling` shows cannot be the highest."""
-    scores, waiting = np.full(len(ceiling), -np.inf), np.flatnonzero(ceiling > -np.inf)
-    if not len(waiting):
+def highest(values: Array, count: int) -> Rows:
+    """The rows of the `count` highest values, in no order, and without any that are −∞."""
+    rows = np.flatnonzero(values > -np.inf)
+    return rows if len(rows) <= count else rows[np.argpartition(-values[rows], count)[:count]]
+
+
+def best_first(ceiling: Array, exact: Callable[[Rows], Array], at_least: int = 0) -> Array:
+    """`exact` scores, with −∞ in place of those that `ceiling` shows cannot be the highest.
+
+    at_least: so many of the highest ceilings get their scores, even if they cannot win.
+    """
+    scores, rows = np.full(len(ceiling), -np.inf), highest(ceiling, max(_FIRST_BATCH, at_least))
+    if not len(rows):
         return scores
     # The first batch rules most of the points out, and the rest are few enough to sort.
-    if len(waiting) > _FIRST_BATCH:
-        waiting = waiting[np.argpartition(-ceiling[waiting], _FIRST_BATCH)]
-    rows, waiting = waiting[:_FIRST_BATCH], waiting[_FIRST_BATCH:]
     scores[rows] = exact(rows)
-    best, batch = scores[rows].max(), 2 * _FIRST_BATCH
-    waiting = waiting[ceiling[waiting] > best]
+    best, batch = scores[rows].max(), 2 * len(rows)
+    may_win = ceiling > best
+    may_win[rows] = False
+    waiting = np.flatnonzero(may_win)
     waiting = waiting[np.argsort(-ceiling[waiting])]
     while len(rows := waiting[:batch][ceiling[waiting[:batch]] > best]):
         scores[rows] = exact(rows)

@@ -14,6 +14,8 @@ from .screen import Ceiling, Rows, best_first
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
+_SURE_SDS = 3  # a lower ceiling than |mean| over this rules few more points out
+
 
 class State:
     """surrogate: the Gaussian process; its `x` and `y` are the design so far.
@@ -23,6 +25,9 @@ class State:
     failures, pf: the number and the share of the points with mean ≤ 0.
     memory: a dict that lasts from one iteration to the next, until the population grows.
     noisy: whether `sd` includes the surrogate's nugget, as if g had that much noise.
+    size: that of the population. It is more than `len(points)` if those are a short list of it.
+    listed_share: the share of the population's undecided points that such a list holds; else 1.
+    runners_up: how many points besides the winner a screen should score, for the next short list.
     """
 
     def __init__(
@@ -37,10 +42,16 @@ class State:
         self.surrogate, self.points, self.called, self.added = surrogate, points, called, added
         self.memory, self.noisy = memory, noisy
         self.mean = surrogate.mean(points)
-        self.mean[called] = surrogate.y
+        self.mean[called] = surrogate.y[len(surrogate.y) - len(called) :]
         self.failures = int(np.count_nonzero(self.mean <= 0))
         self.pf = self.failures / len(points)
+        self.size, self.listed_share, self.runners_up = len(points), 1.0, 0
         self._results: dict[Hashable, Any] = {}
+
+    def stand_for(self, size: int, other_failures: int, listed_share: float) -> None:
+        """Count these points as a short list of a population with so many further failures."""
+        self.size, self.failures = size, self.failures + other_failures
+        self.pf, self.listed_share = self.failures / size, listed_share
 
     @cached_property
     def sd(self) -> Array:
@@ -52,8 +63,9 @@ class State:
         return self._with_noise(sd)
 
     def most_sd(self) -> Array:
-        """A ceiling on `sd`, which costs next to nothing."""
-        return self._with_noise(self.ceiling("sd").at(self.surrogate))
+        """A ceiling on `sd`, which costs little."""
+        wanted = np.abs(self.mean) / _SURE_SDS
+        return self._with_noise(self.ceiling("sd").lowered(self.surrogate, self.points, wanted))
 
     def _with_noise(self, sd: Array) -> Array:
         process = self.surrogate
@@ -67,7 +79,9 @@ class State:
         """
         ceiling = np.array(score(self.mean, self.most_sd()), dtype=float)
         ceiling[self.called] = -np.inf
-        return best_first(ceiling, lambda rows: score(self.mean[rows], self.sd_at(rows)))
+        return best_first(
+            ceiling, lambda rows: score(self.mean[rows], self.sd_at(rows)), self.runners_up
+        )
 
     def ceiling(self, name: str) -> Ceiling:
         """The remembered upper bounds on one kind of standard deviation."""

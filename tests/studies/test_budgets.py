@@ -119,6 +119,12 @@ def test_ak_mcs_is_run_again_only_for_a_budget_that_cuts_it_short():
     assert shared == separate and made == 2
 
 
+def test_ak_mcs_stands_for_the_usual_budgets_that_cut_it_short():
+    small = {"population": 2000, "max_population": 2000, "max_added": 85}
+    shared, separate, made = shared_and_separate("ak-mcs-u", "rastrigin", [100, None], **small)
+    assert shared == separate and made == 1
+
+
 def test_a_study_stores_a_run_for_each_budget_and_a_crash_costs_only_its_own(shell):
     shell.write(
         "mine.py",

@@ -125,14 +125,6 @@ def test_a_tiny_population_is_simply_run():
     assert (run.status, run.calls, run.pf) == ("ok", 25, run.pf_population)
 
 
-@pytest.mark.parametrize("method", METHODS[2:])
-def test_the_lazy_search_ends_near_the_exact_one(method):
-    exact, lazy = (
-        pfbench.run("four-branch-6", method, search=s, **FIXED) for s in ("exact", "lazy")
-    )
-    assert lazy.pf == exact.pf and abs(lazy.calls - exact.calls) <= 10
-
-
 def test_the_example_plug_in_has_its_own_options_and_the_loops(monkeypatch):
     monkeypatch.setattr(registry, "_decorated", list(registry._decorated))
     example = runpy.run_path(Path(__file__).parents[3] / "examples" / "learning_function.py")

@@ -81,6 +81,29 @@ def test_the_ceiling_holds_whatever_the_length_scales_do(kernel):
         assert (moved.predict(points)[1] <= ceiling.at(moved)).all()
 
 
+@pytest.mark.parametrize("leave_one_out", [False, True])
+def test_a_part_of_the_design_gives_a_ceiling(leave_one_out):
+    rng = np.random.default_rng(0)
+    x, points = rng.normal(size=(30, 2)), rng.normal(size=(21_000, 2))
+    gp, wanted = fit(x, np.sin(x).sum(axis=1)), np.full(len(points), 0.5)
+    most = Ceiling(len(points)).lowered(gp, points, wanted * gp.prior_sd, leave_one_out)
+    sd = gp.predict_leave_one_out(points)[1].max(axis=1) if leave_one_out else gp.predict(points)[1]
+    assert (sd <= most).all() and np.mean(most < wanted * gp.prior_sd) > 0.5
+
+
+@pytest.mark.parametrize(("name", "n"), [("rastrigin", 150), ("oscillator", 12)])
+@pytest.mark.parametrize("level", [0.55, 0.9])
+def test_the_compiled_jplus_band_is_the_sorted_one(name, n, level):
+    problem = pfbench.problem(name)
+    points = problem.inputs.sample(500, np.random.default_rng(0))
+    gp, rows = fit(points[:n], problem.limit_state(points[:n])), np.arange(n, 500)
+    (own_mean, own_sd), (means, sds) = gp.leave_one_out(), gp.predict_leave_one_out(points[rows])
+    margins, rank = sds * abs(gp.y - own_mean) / own_sd, math.ceil(level * (n + 1)) - 1
+    expected = -np.sort(margins - means)[:, rank], np.sort(margins + means)[:, rank]
+    band = conformal_band(State(gp, points, np.arange(n), 0, {}), "jplus", level)
+    assert_allclose(band.at(rows), expected, atol=1e-9)
+
+
 @pytest.mark.parametrize("name", ["rastrigin", "oscillator"])
 @pytest.mark.parametrize("score", [minus_u, expected_feasibility])
 def test_screening_changes_neither_the_choice_nor_the_bounds(name, score):
