@@ -21,7 +21,7 @@ ALWAYS_SHOWN = ("subset", "form", "monte-carlo")  # what most readers use today
 
 def figures(context: Context) -> dict[str, str]:
     for board in context.boards:
-        if board.dropped:  # one method's gaps would have spared the others their hard problems
+        if board.dropped:  # the ranked methods might have been spared their hard problems
             raise SystemExit(f"the ranking of {board.stratum} leaves out {names(board.dropped)}")
     boards = context.equal_boards(ALL)
     headline = next(board for board in boards if board.budget == HEADLINE_BUDGET)

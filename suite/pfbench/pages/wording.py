@@ -83,6 +83,8 @@ def standing_in_words(standing: Standing) -> str:
     sides = {"ahead of": standing.nearest("ahead"), "behind": standing.nearest("behind")}
     against = ", ".join(f"{side} {some(names, 1)}" for side, names in sides.items() if names)
     refused = f", having accepted {share(row.accepted)} of the problems" * (row.accepted < 1)
+    if gaps := standing.board.gaps.get(standing.entrant):
+        refused += f", counting as missed {counted(len(gaps), 'problem')} on which it was not run"
     return f"{place} {where}{against and '; '}{against}. Score {score_with_interval(row)}{refused}."
 
 
@@ -98,10 +100,15 @@ def caveats(board: Board) -> list[str]:
         notes.append(f"A rank needs {FEWEST_PROBLEMS} families, and this is {extent(board)}.")
     elif not all(map(has_interval, board.rows.itertuples())):
         notes.append(f"A rank needs {FEWEST_REPS} runs a problem.")
+    notes += [
+        f"{entrant} was not run on {some(problems, 5)}. That counts as a miss in its score, and "
+        "its interval and ranks allow for any result there."
+        for entrant, problems in board.gaps.items()
+    ]
     left_out = {
         "Methods left out, since they were not run on all these problems": board.incomplete,
         "Methods left out, since they refuse all these problems": board.refusing,
-        "Problems left out, since some method was not run on them": board.dropped,
+        "Problems left out, since too few methods were run on them": board.dropped,
     }
     return notes + [f"{why}: {some(names, 20)}." for why, names in left_out.items() if names]
 

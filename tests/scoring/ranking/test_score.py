@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import pfbench
+from pfbench.pages.wording import caveats
 from pfbench.scoring.ranking.field import Kind
 from pfbench.scoring.ranking.ranks import as_records
 from pfbench.scoring.ranking.tracks import specialists
@@ -55,27 +56,62 @@ def test_a_family_comes_from_the_manifest_then_the_built_in_then_the_name(made_u
     assert families[0] != "four-branch-6"
 
 
-def test_a_refusal_is_a_miss_but_a_pair_that_never_ran_is_not(made_up):
-    study = made_up().add("a", [*SIX, "lost", "wide"], EXACT).add("a", ["new"], FAR)
+def test_a_refusal_is_a_miss_and_what_few_ran_is_left_out(made_up):
+    study = made_up().add("a", [*SIX, "wide"], EXACT).add("a", ["new"], FAR)
     study.add("b", [*SIX, "wide"], EXACT).add("few", SIX[:2], EXACT)
-    study.add("narrow", [*SIX, "lost"], EXACT).refuse("narrow", ["wide"])
+    study.add("narrow", SIX, EXACT).refuse("narrow", ["wide"])
     study.problem("wide", dimension=11)
     boards = study.boards()
     board = boards["all", 1000]
     rows = board.rows.set_index("entrant")
     assert rows["score"].to_dict() == pytest.approx({"a": 1, "b": 1, "narrow": 6 / 7})
     assert rows.loc["narrow", "accepted"] == pytest.approx(6 / 7)
-    assert (board.incomplete, board.dropped) == (["few"], ["lost", "new"])
+    assert (board.incomplete, board.dropped, board.gaps) == (["few"], ["new"], {})
     assert boards["up-to-10-inputs", 1000].row("narrow").score == 1
     assert boards["above-10-inputs", 1000].refusing == ["narrow"]
 
 
-def test_scattered_losses_cost_problems_and_not_methods(made_up):
+@pytest.mark.parametrize("others", [2, 8])
+@pytest.mark.parametrize("lacking", [1, 4, 5, 7])
+def test_one_methods_gaps_change_nothing_for_the_others(made_up, others, lacking):
+    problems, study = [f"p{i}" for i in range(12)], made_up()
+    for i in range(others):
+        study.add(f"m{i}", problems[:3], FAR).add(f"m{i}", problems[3:], [1, 1, 1, 1 + i / 10])
+    columns = ["score", "lower", "upper", "runs"]
+    before = study.rows()[columns]
+    board = study.add("partial", problems[lacking:], EXACT).boards()["all", 1000]
+    assert len(board.problems) == 12 and board.incomplete == ["partial"] * (lacking > 4)
+    assert board.rows.set_index("entrant").loc[before.index, columns].equals(before)
+
+
+def test_a_gap_neither_flatters_a_method_nor_puts_it_behind(made_up):
+    problems = [f"p{i}" for i in range(60)]
+    study = made_up().add("perfect", problems, EXACT).add("partial", problems[20:], EXACT)
+    study.add("missing", problems[:20], FAR).add("missing", problems[20:], EXACT)
+    study.add("wrong", problems[20:], FAR)
+    board = study.boards()["all", 1000]
+    partial, missing = board.row("partial"), board.row("missing")
+    assert (partial.score, partial.lower) == pytest.approx((missing.score, missing.lower))
+    assert (partial.upper, partial.accepted, board.row("wrong").wrong) == pytest.approx((1, 1, 1))
+    outcome = board.differences.set_index(["entrant", "opponent"])["outcome"]
+    assert outcome["perfect", "missing"] == outcome["partial", "wrong"] == "ahead"
+    assert outcome["perfect", "partial"] == outcome["partial", "missing"] == "undecided"
+    assert any(note.startswith("partial was not run on p0") for note in caveats(board))
+
+
+def test_scattered_losses_cost_neither_problems_nor_methods(made_up):
     problems, study = [f"p{i}" for i in range(20)], made_up()
     for i in range(6):
         study.add(f"m{i}", problems[:i] + problems[i + 1 :], EXACT)
     board = study.boards()["all", 1000]
-    assert (board.ranked, len(board.problems), board.incomplete) == (6, 14, [])
+    assert (board.ranked, len(board.problems), board.incomplete) == (6, 20, [])
+    assert board.gaps == {f"m{i}": [f"p{i}"] for i in range(6)}
+
+
+def test_two_methods_with_little_in_common_are_ranked_on_that(made_up):
+    study = made_up().add("wide", [f"p{i}" for i in range(30)], EXACT).add("narrow", SIX, FAR)
+    board = study.boards()["all", 1000]
+    assert (board.ranked, board.problems, board.gaps) == (2, SIX, {})
 
 
 def test_each_stratum_has_its_own_problems(made_up):

@@ -57,7 +57,7 @@ def _sweeps_of(method: str, runs: pd.DataFrame, field: Field) -> Iterator[Sweep]
         for name, ground in field.problems.items()
     }
     alone = Field(runs.assign(kind=str(Kind.ESTIMATOR)), problems, field.refusals)
-    boards = leaderboard(alone, strata=[ALL])
+    boards = leaderboard(alone, strata=[ALL], most_gaps=0)  # a gap would bend the curve
     options = runs.groupby("entrant")["options"].first().map(json.loads).to_dict()
     for option in sorted({name for given in options.values() for name in given}):
         if curves := [curve for board in boards for curve in _curves(board, options, option)]:
