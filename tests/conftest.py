@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 import shutil
@@ -6,25 +7,47 @@ import sys
 import textwrap
 import zipfile
 from pathlib import Path
+from unittest import mock
 
+import cloudpickle
+import forkserver
 import pytest
 
 for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "OPENTURNS"):
     os.environ.setdefault(f"{library}_NUM_THREADS", "1")  # the tests run in parallel already
 
 
-class Shell:
-    """The pfbench command, run as a user would in an empty folder."""
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests go to any free worker, but those that share a module's fixture stay together."""
+    for item in items:
+        fixtures = item._fixtureinfo.name2fixturedefs.values()
+        if any(found[-1].scope in ("class", "module") for found in fixtures):
+            item.add_marker(pytest.mark.xdist_group(item.module.__name__))
 
-    def __init__(self, folder):
-        self.folder = folder
+
+class Shell:
+    """The pfbench command, run as a user would in an empty folder.
+
+    It and its workers are forks, as `forkserver` explains. A test of the processes themselves
+    passes `forked=False`, or gives `command(...)` to `subprocess`.
+    """
+
+    def __init__(self, folder, popen):
+        self.folder, self._popen = folder, popen
 
     def __call__(self, arguments, status=0, **how):
-        done = subprocess.run(
-            self.command(arguments), cwd=self.folder, capture_output=True, encoding="utf-8", **how
-        )
+        return self._run(self.command(arguments), status, **how)
+
+    def python(self, script, *arguments, status=0, **how):
+        return self._run([sys.executable, "--", script, *arguments], status, **how)
+
+    def _run(self, command, status, forked=True, **how):
+        with mock.patch("subprocess.Popen", self._popen if forked else forkserver.RealPopen):
+            how |= {"cwd": self.folder, "capture_output": True, "encoding": "utf-8"}
+            done = subprocess.run(command, **how)
         assert done.returncode == status, done.stdout + done.stderr
-        assert "Traceback" not in done.stderr
+        assert "Traceback" not in done.stderr, done.stderr
         return done
 
     def command(self, arguments):
@@ -43,14 +66,49 @@ class Shell:
         return sorted((self.folder / folder).glob("runs/*/*.json"))
 
 
+@pytest.fixture(scope="session", autouse=True)  # so that it sees the environment before any test
+def forking_popen():
+    with forkserver.serving() as popen:
+        yield popen
+
+
 @pytest.fixture
-def shell(tmp_path):
-    return Shell(tmp_path)
+def forked_workers(forking_popen, monkeypatch):
+    """For a study that is started from the test's own process."""
+    monkeypatch.setattr(subprocess, "Popen", forking_popen)
+
+
+@pytest.fixture
+def shell(tmp_path, forking_popen):
+    return Shell(tmp_path, forking_popen)
 
 
 @pytest.fixture(scope="module")
-def shared_shell(tmp_path_factory):
-    return Shell(tmp_path_factory.mktemp("shared"))
+def shared_shell(tmp_path_factory, forking_popen):
+    return Shell(tmp_path_factory.mktemp("shared"), forking_popen)
+
+
+@pytest.fixture(autouse=True)
+def no_plugin_outlives_its_test(monkeypatch, tmp_path_factory, checkout):
+    """Nor does a method that it registers, a module that it writes, or a folder on the path."""
+    from pfbench.catalogue import registry
+    from pfbench.versions.imports import code_of
+
+    for name in ("_plugin_methods", "_plugin_problems"):
+        monkeypatch.setattr(registry, name, getattr(registry, name).copy())
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    methods, modules = len(registry._decorated), set(sys.modules)
+    yield
+    added = registry._decorated[methods:]
+    registry._decorated[methods:] = filter(registry._is_built_in, added)
+    registry._claimed.intersection_update(map(id, registry._decorated))
+    homes = str(tmp_path_factory.getbasetemp()), str(checkout / "examples")
+    for name in sys.modules.keys() - modules:
+        if str(getattr(sys.modules[name], "__file__", "")).startswith(homes):
+            with contextlib.suppress(ValueError):  # only a plug-in is registered
+                cloudpickle.unregister_pickle_by_value(sys.modules[name])
+            del sys.modules[name]
+            code_of.cache_clear()
 
 
 @pytest.fixture(scope="session")
@@ -59,7 +117,7 @@ def checkout():
 
 
 @pytest.fixture
-def call(tmp_path, monkeypatch, capsys):
+def call(tmp_path, monkeypatch, capsys, forked_workers):
     """The command inside this process, for speed: its exit status, output and errors."""
     from pfbench.cli import main
 

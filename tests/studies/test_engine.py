@@ -102,7 +102,7 @@ def test_each_kind_of_fault_costs_one_row(shell):
     shell.write("faulty.py", FAULTY)
     command = "run --plugin faulty.py --problem branin --method bad-* --method monte-carlo"
     command += " --reps 1 --budget 100 --time-limit 2 -j 2"
-    shell(command, status=1)
+    shell(command, status=1, forked=False)
     rows = {row["method"]: (row["status"], row["message"]) for row in shell.rows("results")}
     expected = {
         "bad-raise": ("error", "ZeroDivisionError"),
@@ -205,7 +205,7 @@ pfbench.method("stuck-waiting")(stuck_with_a_program)
 def test_supervision_without_posix_timers_or_process_groups(shell):
     shell.write("stuck.py", STUCK)
     command = "run --plugin stuck.py --problem branin --method stuck-* --reps 1 --time-limit 1 -j 1"
-    shell(command, status=1, env=PORTABLE)
+    shell(command, status=1, forked=False, env=PORTABLE)
     rows = [(row["status"], row["calls"]) for row in shell.rows("results")]
     assert rows == [("timeout", 7), ("timeout", 0)]
     wait_until(lambda: not is_running((shell.folder / "program").read_text()))
