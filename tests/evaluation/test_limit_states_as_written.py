@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -252,3 +253,14 @@ def test_the_log_of_a_good_run_is_kept_only_on_request(temporary_files, monkeypa
     monkeypatch.setenv("PFBENCH_LOGS", "-")
     sampled(talkative, n=1, pointwise=True, expensive=True)
     assert capsys.readouterr().out == "iteration 1\n"
+
+
+def test_calls_from_several_threads_each_get_their_own_values():
+    def g(x):
+        time.sleep(0.002)
+        return x[:, 0]
+
+    evaluator = Problem("p", {"x": stats.norm()}, g, expensive=True).simulator(None)
+    with ThreadPoolExecutor(4) as pool:
+        found = pool.map(lambda x: evaluator(np.array([[x]]))[1].item(), np.arange(12.0))
+    assert list(found) == list(range(12))

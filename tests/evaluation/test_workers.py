@@ -15,7 +15,8 @@ from pfbench import Problem
 from pfbench.catalogue import registry
 from pfbench.cli.common import read_results
 from pfbench.core.errors import EvaluationError
-from pfbench.evaluation.model import Call
+from pfbench.evaluation.model import Call, Model
+from pfbench.evaluation.workers import Workers
 from pfbench.processes import systems
 
 BEAM = {"r": stats.norm(4, 1), "s": stats.norm(2, 1)}
@@ -75,10 +76,13 @@ def test_each_value_is_seen_as_it_returns_even_after_a_fault(tmp_path):
 
     problem = Problem("p", BEAM, g, pointwise=True, expensive=True, workers=3)
     calls, seen = [Call(i, np.array([[i, 0.0]])) for i in range(3)], []
+
+    def receive(start, values, is_reused):
+        seen.append((start, values.item()))
+        (tmp_path / "seen").touch()
+
     with pytest.raises(EvaluationError, match="diverged"):
-        for call, values in problem.simulator(None).answers(calls):
-            seen.append((call.start, values.item()))
-            (tmp_path / "seen").touch()
+        Workers(Model.of(problem), 3, None).answer(calls, receive)
     assert seen == [(2, 2), (1, 1)]
 
 

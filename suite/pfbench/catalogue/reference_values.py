@@ -18,8 +18,7 @@ from ..core.errors import EvaluationError, describe
 from ..core.files import write_atomically
 from ..core.problem import Problem
 from ..core.streams import Streams
-from ..evaluation.simulation import Simulation
-from ..evaluation.values import evaluate
+from ..evaluation.evaluator import Evaluator, evaluate
 from ..versions.ledgers import Keeping, is_paid_for, kept
 from .reference_files import fitting_reference, identity, reference_file
 
@@ -231,15 +230,14 @@ def _paid_sample(
     The blocks do not depend on `most`, so a larger sample starts with the calls of a smaller one.
     """
     streams, distribution = Streams(seed, problem.name, 0), problem.inputs.to_openturns()
-    simulator = problem.simulator(streams.generator("reference noise"))
-    assert isinstance(simulator, Simulation)
+    evaluator = Evaluator.of(problem.simulator(streams.generator("reference noise")))
     ot.RandomGenerator.SetSeed(streams.openturns_seed("reference"))
     failures = samples = 0
-    with closing(simulator), kept(problem, simulator, keeping):
+    with closing(evaluator), kept(problem, evaluator, keeping):
         while samples < most and not (failures and 1 / failures - 1 / samples <= TARGET_COV**2):
             block = distribution.getSample(_block(max(100, samples), problem.dimension))
             x = np.array(block)[: most - samples]
-            failures += int((evaluate(simulator, x)[1] <= 0).sum())
+            failures += int((evaluator.evaluate(x)[1] <= 0).sum())
             samples += len(x)
     pf = failures / samples
     found = _sample_record(pf, pf * (1 - pf) / samples, samples)

@@ -245,7 +245,7 @@ class Problem:
 
     def simulator(self, noise: np.random.Generator) -> Simulator:
         """g for the length of one run. It takes points of `inputs`, so without the constants."""
-        return _shortcut("evaluation.simulation:simulator_of")(self, noise)
+        return _shortcut("evaluation.evaluator:Evaluator.for_problem")(self, noise)
 
     @property
     def awaits_check(self) -> bool:

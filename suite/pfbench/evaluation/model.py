@@ -1,9 +1,10 @@
-"""Calling a limit state in the way that it was written: on an array, or point by point."""
+"""One call of a limit state, in the way that it was written, and the check of what it returns."""
 
 import sys
-from collections.abc import Callable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,11 +12,25 @@ from ..core.arrays import Array
 from ..core.errors import CallFailed, EvaluationError, describe
 from ..core.limit_states import takes_names
 from ..core.problem import Problem
-from .values import LIMIT_STATE, SEVERAL_MODES, one_for_each_row, raised, real_numbers
+
+LIMIT_STATE = "the limit state"
+_VECTORISE = (
+    "It takes an (n, d) array and must return n values: vectorise it with columns, as in "
+    "x[:, 0] - x[:, 1]"
+)
+_SEVERAL_MODES = (
+    'For several failure modes, a column each, give system="series" if any one is a failure, '
+    'or system="parallel" if it takes all'
+)
+_SIGNS_OF_ONE_POINT = (
+    "truth value of an array", "Python scalar", "values to unpack", "for axis 0",
+    "positional argument", "keyword-only argument", "only integers, slices",
+    "'numpy.ndarray' object has no attribute", "passed to numpy.ndarray.__format__",
+    "must be a mapping, not numpy.ndarray", "to a scalar index",
+)  # fmt: skip
 
 
-@dataclass(frozen=True)
-class Call:
+class Call(NamedTuple):
     """Consecutive rows of a batch, from row `start`, with the constants' columns.
 
     noise: for a random g, a seed for each row if it is pointwise, and else the run's generator.
@@ -24,6 +39,32 @@ class Call:
     start: int
     x: Array
     noise: Any = None
+
+
+# Takes a row's number, the values from that row on, and whether they were paid for earlier.
+Receive = Callable[[int, Array, bool], None]
+
+
+class Layer(ABC):
+    """What answers an evaluator's calls. A layer may pass some of them on to another."""
+
+    def rows_a_call(self, left: int) -> int:
+        """How many of a batch's remaining rows it wants in the next call."""
+        return left
+
+    @abstractmethod
+    def answer(self, calls: Iterable[Call], receive: Receive) -> None:
+        """Hand over each row's values as soon as they are known, in any order.
+
+        A call counts as started once it is drawn, so draw it only when it can run.
+        """
+
+    def points_run(self, asked: Array) -> Array:
+        """Of the latest batch."""
+        return asked
+
+    def close(self) -> None:  # noqa: B027 (most layers hold nothing)
+        pass
 
 
 class Point(dict[str, float]):
@@ -58,6 +99,7 @@ class Model:
     by_name: bool
     several_modes: bool
     tolerant: bool
+    expensive: bool
 
     @classmethod
     def of(cls, problem: Problem) -> "Model":
@@ -70,6 +112,7 @@ class Model:
             by_name=pointwise and takes_names(g, inputs.columns, problem.stochastic),
             several_modes=problem.system is not None,
             tolerant=problem.on_nan != "error",
+            expensive=problem.expensive,
         )
 
     def answer(self, call: Call) -> Array:
@@ -128,8 +171,7 @@ class Model:
             return returned
         values = real_numbers(returned)
         if values.size != 1:
-            got = f"{LIMIT_STATE} returned {values.size} numbers for one point"
-            raise EvaluationError(f"{got}. {SEVERAL_MODES}")
+            raise several_modes(values.size)
         return values.item()
 
 
@@ -144,3 +186,48 @@ def stacked(answers: Sequence[Array]) -> Array:
             f"one; it returned {' and '.join(map(str, sorted(widths)))}"
         )
     return np.concatenate([np.broadcast_to(a, (len(a), *widths)) for a in answers])
+
+
+def raised(error: BaseException, what: str = LIMIT_STATE) -> EvaluationError:
+    """The error for a function of a whole array that raised."""
+    hint = ""
+    if "argument: 'rng'" in str(error):
+        hint = ". If it is random, give stochastic=True"
+    elif any(sign in str(error) for sign in _SIGNS_OF_ONE_POINT):
+        hint = f". {_how_to_vectorise(what)}"
+    return EvaluationError(f"{what} raised {describe(error)}{hint}")
+
+
+def real_numbers(returned: Any, what: str = LIMIT_STATE) -> Array:
+    if type(returned) is np.ndarray and returned.dtype.kind == "f":
+        return returned.astype(float)
+    try:
+        if returned is None:
+            raise TypeError("it returned None")
+        raw = np.ma.filled(returned, np.nan) if np.ma.isMA(returned) else np.asarray(returned)
+        if raw.dtype.kind in "bc":
+            raise TypeError(f"its values are {raw.dtype}; failure is a real g <= 0")
+        return raw.astype(float)
+    except (TypeError, ValueError) as error:
+        raise EvaluationError(f"{what} did not return real numbers: {error}") from None
+
+
+def one_for_each_row(values: Array, rows: int, what: str = LIMIT_STATE) -> Array:
+    if values.shape in ((rows,), (rows, 1)) or values.size == rows == 1:
+        return values.reshape(rows)
+    got = "one number" if values.size == 1 else f"shape {values.shape}"
+    hint = _how_to_vectorise(what)
+    if what == LIMIT_STATE and values.ndim == 2 and rows in values.shape:
+        hint = f"{_SEVERAL_MODES}. Otherwise: {hint}"
+    raise EvaluationError(f"{what} returned {got} for {rows} rows. {hint}")
+
+
+def several_modes(count: int) -> EvaluationError:
+    got = f"{LIMIT_STATE} returned {count} numbers for one point"
+    return EvaluationError(f"{got}. {_SEVERAL_MODES}")
+
+
+def _how_to_vectorise(what: str) -> str:
+    if what == LIMIT_STATE:
+        return f"{_VECTORISE}, or give pointwise=True if it is written for one point"
+    return f"{_VECTORISE}, or wrap it as lambda x: [g(row) for row in x]"

@@ -19,14 +19,14 @@ from ..core.files import safe_name
 class Log:
     """A file that is deleted in the end, unless a message names it or PFBENCH_LOGS is a folder.
 
-    With PFBENCH_LOGS=- nothing is captured, as a debugger needs.
+    With PFBENCH_LOGS=- nothing is captured, as a debugger needs; nor for a log with no name.
     leaves_trail: standard error is a supervisor's file. While g runs, its last line names the log,
         in case g ends the process.
     """
 
-    def __init__(self, name: str) -> None:
-        self._name = name
-        self._folder = os.environ.get("PFBENCH_LOGS") or None
+    def __init__(self, name: str | None) -> None:
+        self._name = name or ""
+        self._folder = (os.environ.get("PFBENCH_LOGS") or None) if name else "-"
         self._path: str | None = None
         self._wanted = [self._folder is not None]  # a list, which the finalizer shares
         self.leaves_trail = False

@@ -6,13 +6,14 @@ laid to the right call.
 """
 
 import contextlib
+import math
 import multiprocessing
 import os
 import sys
 import threading
 import time
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from multiprocessing import connection, util
 from typing import Any
 
@@ -21,11 +22,11 @@ import psutil
 from ..core.arrays import Array
 from ..core.errors import EvaluationError, describe
 from ..processes import systems
-from .model import Call, Model
+from .model import Call, Layer, Model, Receive
 from .printing import captured, flush
 
 
-class Workers:
+class Workers(Layer):
     """Up to `count` processes, each started when it is first needed."""
 
     def __init__(self, model: Model, count: int, log: str | None) -> None:
@@ -34,8 +35,12 @@ class Workers:
         # Unlike weakref's finalizer, this runs before multiprocessing waits for its children.
         util.Finalize(self, _stop, (self._processes,), exitpriority=10)
 
-    def answers(self, calls: Iterable[Call]) -> Iterator[tuple[Call, Array]]:
-        """Each call with its values, in the order in which they return.
+    def rows_a_call(self, left: int) -> int:
+        """Ever fewer, so that the workers finish together."""
+        return 1 if self._model.expensive else math.ceil(left / (2 * self._count))
+
+    def answer(self, calls: Iterable[Call], receive: Receive) -> None:
+        """In the order in which the calls return.
 
         After a fault no call is started, but those in flight are still handed over. Then the fault
         of the earliest call is raised, as one worker would have done.
@@ -59,7 +64,7 @@ class Workers:
                     if isinstance(answer, str):
                         faults[call.start] = answer
                     else:
-                        yield call, answer
+                        receive(call.start, answer, False)
         finally:
             if busy:
                 self.close()

@@ -10,10 +10,8 @@ import numpy as np
 from ..core.distributions import Array
 from ..core.errors import BudgetExhausted, EvaluationError, TimeLimitReached
 from ..core.problem import Simulator
-from ..evaluation.simulation import Simulation
-from ..evaluation.values import evaluate
+from ..evaluation.evaluator import Evaluator, evaluate
 from .other_budgets import OtherBudgets
-from .tally import Tally
 from .watch import Watch
 
 _REMEMBERED_CALLS = 100_000
@@ -34,14 +32,11 @@ class Meter:
         watch: Watch | None = None,
         ceiling: int | None = None,
     ) -> None:
-        self._watch, self._ceiling = watch or Watch(), ceiling
-        self._keeper = simulator.bookkeeper if isinstance(simulator, Simulation) else None
-        if isinstance(simulator, Simulation):
-            (self._keeper or simulator).on_answer = self._watch.called
-        self._simulator, self._announce = simulator, announce
+        self._ceiling = ceiling
+        self.evaluator, self._announce = Evaluator.of(simulator), announce
+        self.evaluator.on_answer = (watch or Watch()).called
         self.budget = budget
         self.other_budgets = OtherBudgets()
-        self.tally = Tally(simulator)
         self.calls = 0
         self.low_fidelity_calls = 0
         self.called_points: list[Array] = []
@@ -61,7 +56,7 @@ class Meter:
     @property
     def calls_answered(self) -> int:
         """Fewer than `calls` if the run has stopped within a batch, and a ledger knows where."""
-        return self.calls if self._keeper is None else self._keeper.answered
+        return self.evaluator.answered if self.evaluator.has_ledger else self.calls
 
     def charge(self, cpu_seconds: float) -> None:
         """Count time that the method spent in another process."""
@@ -88,7 +83,7 @@ class Meter:
         self.check_time()
         if len(x) == 0:
             return x, np.empty(0)
-        if np.isnan(x).any():
+        if np.count_nonzero(np.isnan(x)):
             raise ValueError("the method asked for g at a point that contains NaN")
         self.other_budgets.before_call(self.calls, len(x))
         if self.budget is not None and self.calls + len(x) > self.budget:
@@ -102,20 +97,18 @@ class Meter:
                 )
             )
         self.calls += len(x)
-        if not isinstance(self._simulator, Simulation):  # which says so itself, call by call
-            self._watch.called(self.calls)
-        points, values = self._evaluate(self._simulator, x, "the limit state")
-        self.tally.add(values)
+        try:
+            points, values = self.evaluator.evaluate(x)
+        except EvaluationError as error:
+            self._interrupt(error)
         if self.calls <= _REMEMBERED_CALLS:
             self.called_points.append(points.copy())
             self.called_values.append(values.copy())
         return points, values
 
     def call_for_modes(self, x: Array) -> Array:
-        values = self.call(x)[1]
-        if len(x) and isinstance(self._simulator, Simulation):
-            return self._simulator.last_modes
-        return values[:, None]
+        self.call(x)
+        return self.evaluator.last_modes if len(x) else np.empty((0, 1))
 
     def refusal(self, budget: int, rows: int) -> BudgetExhausted:
         asked = f"{self.calls} made, {rows} more asked for"
@@ -126,11 +119,8 @@ class Meter:
         if len(x) == 0:
             return np.empty(0)
         self.low_fidelity_calls += len(x)
-        return self._evaluate(lambda x: (x, model(x)), x, f"low-fidelity {name}")[1]
-
-    def _evaluate(self, simulator: Simulator, x: Array, what: str) -> tuple[Array, Array]:
         try:
-            return evaluate(simulator, x, what)
+            return evaluate(lambda x: (x, model(x)), x, f"low-fidelity {name}")[1]
         except EvaluationError as error:
             self._interrupt(error)
 

@@ -6,7 +6,7 @@ from ..core.distributions import Array
 from ..core.errors import EvaluationError
 from ..core.problem import Problem
 from ..core.streams import Streams
-from ..evaluation.values import evaluate
+from ..evaluation.evaluator import evaluate
 from .sampling import SharedSamples
 
 

@@ -6,7 +6,7 @@ import inspect
 import os
 import time
 import traceback
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
 from numbers import Real
 from pathlib import Path
@@ -22,11 +22,10 @@ from ..core.errors import BudgetExhausted, EvaluationError, TimeLimitReached, Us
 from ..core.limits import MAX_CALLS, positive_number, whole_number
 from ..core.method_spec import Method
 from ..core.outcome import FAULTS, Cell, Estimate, Run, Status
-from ..core.problem import Problem, Simulator
+from ..core.problem import Problem
 from ..core.sources import is_library
 from ..core.streams import Streams
-from ..evaluation.row_check import awaits_check
-from ..evaluation.simulation import Simulation
+from ..evaluation.evaluator import Evaluator
 from ..versions.ledgers import Keeping, is_paid_for, kept
 from . import global_generators
 from .alarm import alarm
@@ -165,12 +164,14 @@ def run_for_budgets(
             ends.append((_as_run(smaller, refusal, meter, journal), samples.largest_population))
 
     with _thread_pools().limit(limits=1), contextlib.ExitStack() as stack:
-        simulator = stack.enter_context(_simulator(problem, streams, announce))
+        evaluator = Evaluator.of(problem.simulator(streams.generator("noise")))
+        stack.callback(evaluator.close)
+        evaluator.log.leaves_trail = announce is not _unsupervised
         try:
-            stack.enter_context(kept(problem, simulator, keeping))
+            stack.enter_context(kept(problem, evaluator, keeping))
         except EvaluationError as error:
             return [Run.of(cell, "error", calls=0, message=str(error))]
-        meter = Meter(simulator, cell.budget, time_limit, announce, watch, ceiling)
+        meter = Meter(evaluator, cell.budget, time_limit, announce, watch, ceiling)
         meter.other_budgets = OtherBudgets(smaller_budgets, keep_what_a_refusal_leaves)
         task = Task(problem, streams, meter, samples, auditor, journal)
         answer = _answer(method, task, cell.options, meter, time_limit)
@@ -192,7 +193,7 @@ def run_for_budgets(
 def _fault_of(problem: Problem, time_limit: float | None, announce: Announce) -> str | None:
     """Check g before the method's clock starts. It has a clock of its own, in case g hangs."""
     try:
-        if awaits_check(problem):
+        if problem.awaits_check:
             clock = Meter(problem.simulator(np.random.default_rng(0)), None, time_limit, announce)
             one_thread = _thread_pools().limit(limits=1)
             with one_thread, contextlib.suppress(TimeLimitReached), alarm(clock, time_limit):
@@ -202,17 +203,6 @@ def _fault_of(problem: Problem, time_limit: float | None, announce: Announce) ->
     except EvaluationError as error:
         return str(error)
     return None
-
-
-@contextlib.contextmanager
-def _simulator(problem: Problem, streams: Streams, announce: Announce) -> Iterator[Simulator]:
-    simulator = problem.simulator(streams.generator("noise"))
-    if not isinstance(simulator, Simulation):
-        yield simulator
-        return
-    simulator.log.leaves_trail = announce is not _unsupervised
-    with contextlib.closing(simulator):
-        yield simulator
 
 
 def _answer(
@@ -246,9 +236,9 @@ def _as_run(cell: Cell, answer: object, meter: Meter, journal: Journal) -> Run:
         extras = stated | dict(answer.diagnostics)
         journal.diagnostics = {str(k): number(v) for k, v in extras.items()} | journal.diagnostics
     if status not in FAULTS:
-        message = "; ".join(filter(None, [message, *meter.tally.remarks()]))
+        message = "; ".join(filter(None, [message, *meter.evaluator.remarks()]))
     elif status == "timeout":
-        message += meter.tally.mention_of_log()
+        message += meter.evaluator.log.mention()
     return Run.of(
         cell,
         status,
@@ -257,7 +247,7 @@ def _as_run(cell: Cell, answer: object, meter: Meter, journal: Journal) -> Run:
         low_fidelity_calls=meter.low_fidelity_calls,
         cpu_seconds=cpu_seconds,
         message=message.encode(errors="replace").decode(),
-        diagnostics=journal.diagnostics | meter.tally.diagnostics(),
+        diagnostics=journal.diagnostics | meter.evaluator.diagnostics(),
         history=journal.history(),
         attachments=dict(journal.attachments),
     )

@@ -17,9 +17,8 @@ from ..compat.fingerprint import digest, syntax_digest
 from ..compat.model_state import ModelState
 from ..core.errors import EvaluationError
 from ..core.files import safe_name, write_atomically
-from ..core.problem import Problem, Simulator
-from ..evaluation.bookkeeper import Bookkeeper
-from ..evaluation.simulation import Simulation
+from ..core.problem import Problem
+from ..evaluation.evaluator import Evaluator
 from .imports import OWN, code_of
 from .loading import code_digest, parsed, saved_digest
 from .problems import _calls, _WithoutLabelsOrMethods, source_of
@@ -55,9 +54,9 @@ def is_paid_for(problem: Problem) -> bool:
 
 
 @contextlib.contextmanager
-def kept(problem: Problem, simulator: Simulator, keeping: Keeping | None) -> Iterator[None]:
-    """Within it the simulator uses the problem's ledger, if it has one."""
-    if keeping is None or not is_paid_for(problem) or not isinstance(simulator, Simulation):
+def kept(problem: Problem, evaluator: Evaluator, keeping: Keeping | None) -> Iterator[None]:
+    """Within it the evaluator uses the problem's ledger, if it has one."""
+    if keeping is None or not is_paid_for(problem):
         yield
         return
     state, data = ModelState(problem), {file: saved_digest(file) for file in problem.data_files}
@@ -68,15 +67,14 @@ def kept(problem: Problem, simulator: Simulator, keeping: Keeping | None) -> Ite
     folder = Path(keeping.results).absolute() / FOLDER / safe_name(problem.name) / version
     try:
         _describe(folder, problem)
-        simulator.bookkeeper = Bookkeeper(folder, keeping.failures_from, lambda: _unchanged(data))
+        evaluator.use_ledger(folder, keeping.failures_from, lambda: _unchanged(data))
     except OSError as error:
         raise EvaluationError(f"cannot use the ledger {folder}: {error.strerror}") from None
-    with contextlib.closing(simulator.bookkeeper):
-        try:
-            yield
-        finally:
-            _left_by_g.setdefault(state.digest, found)
-            _left_by_g.setdefault(ModelState(problem).digest, found)
+    try:
+        yield
+    finally:
+        _left_by_g.setdefault(state.digest, found)
+        _left_by_g.setdefault(ModelState(problem).digest, found)
 
 
 def _unchanged(data: dict[Path, str]) -> None:

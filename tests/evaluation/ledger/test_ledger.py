@@ -1,7 +1,9 @@
+import contextlib
 import csv
 import dataclasses
 import io
 import json
+import os
 import shutil
 import sys
 import types
@@ -14,7 +16,10 @@ from scipy import interpolate, stats
 
 import pfbench
 from pfbench import Problem
-from pfbench.evaluation.pieces import Pieces
+from pfbench.core.errors import EvaluationError
+from pfbench.evaluation.evaluator import Evaluator
+from pfbench.evaluation.ledger import Ledger, key_of
+from pfbench.evaluation.replay import Pieces
 
 ARRAYS = (
     "def g(r, s):\n    pay()",
@@ -211,6 +216,79 @@ def test_a_torn_or_damaged_line_costs_only_its_own_call(model, paid):
     assert paid() == 20
     assert sampled(beam) == first and paid() == 2
     assert sampled(beam) == first and paid() == 0
+
+
+def write(folder, *points):
+    ledger = Ledger.open(folder)
+    for x in points:
+        ledger.add(np.array([[x]]), np.array([[-x]]), [""], {})
+    ledger.close()
+
+
+def stored(folder):
+    ledger = Ledger(folder)
+    ledger.refresh()
+    return sorted(entry.x[0] for entry in ledger.entries())
+
+
+def test_four_times_the_runs_touch_the_disk_four_times_as_much(monkeypatch):
+    problem = Problem("p", NORMAL, lambda x: x, pointwise=True, expensive=True)
+    touched, stat, learn = [], os.stat, Ledger._learn
+
+    def counted_stat(path, **how):
+        touched.extend(["file"] * ("calls-" in str(path)))
+        return stat(path, **how)
+
+    monkeypatch.setattr(os, "stat", counted_stat)
+    monkeypatch.setattr(Ledger, "_learn", lambda *given: touched.append("line") or learn(*given))
+    for runs in (3, 12):
+        touched.clear()
+        for rep in range(runs):
+            assert sampled(problem, 5, rep=rep, ledger=f"out-{runs}").calls == 5
+        assert touched.count("line") == 5 * runs
+        assert 5 * runs <= touched.count("file") <= 8 * runs
+
+
+def test_a_later_run_sees_what_others_have_added_or_deleted(tmp_path):
+    write(tmp_path, 1.0)
+    other = Ledger(tmp_path)
+    other.add(np.array([[2.0]]), np.array([[0.0]]), [""], {})
+    ledger = Ledger.open(tmp_path)
+    assert ledger.get(key_of([2.0]))
+    other.close()
+    ledger.close()
+    for file in tmp_path.glob("calls-*"):
+        file.unlink()
+    assert Ledger.open(tmp_path).entries() == []
+
+
+def test_nothing_is_added_behind_a_line_that_was_cut_short(tmp_path):
+    ledger = Ledger.open(tmp_path)
+    ledger.add(np.array([[1.0]]), np.array([[0.0]]), [""], {})
+    with open(*tmp_path.glob("calls-*"), "ab") as file:
+        file.write(b"0123")
+    ledger.close()
+    write(tmp_path, 2.0)
+    assert stored(tmp_path) == [1, 2]
+
+
+def test_a_forked_process_writes_to_a_file_of_its_own(tmp_path, monkeypatch):
+    write(tmp_path, 1.0)
+    monkeypatch.setattr(os, "getpid", lambda: -1)
+    write(tmp_path, 2.0)
+    assert len(list(tmp_path.glob("calls-*"))) == 2 and stored(tmp_path) == [1, 2]
+
+
+def test_stored_modes_are_refused_by_a_problem_that_is_no_system(tmp_path):
+    def evaluated(**how):
+        problem = Problem("p", NORMAL, lambda x: [x, -1], pointwise=True, expensive=True, **how)
+        with contextlib.closing(Evaluator.for_problem(problem, None)) as evaluator:
+            evaluator.use_ledger(tmp_path, 0, lambda: None)
+            return evaluator.evaluate(np.ones((1, 1)))[1].item(), evaluator.reused
+
+    assert evaluated(system="series") == (-1, 0) and evaluated(system="parallel") == (1, 1)
+    with pytest.raises(EvaluationError, match=r'2 numbers for one point.*system="series"'):
+        evaluated()
 
 
 BROKEN = ("r - s", "np.nan if r > 6 and os.path.exists('broken') else r - s")

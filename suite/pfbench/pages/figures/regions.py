@@ -7,7 +7,7 @@ from scipy import special
 from ...core.distributions import Array
 from ...core.errors import EvaluationError
 from ...core.problem import Problem
-from ...evaluation.values import evaluate
+from ...evaluation.evaluator import evaluate
 from .style import new_plot
 
 _FAILURE, _INK = "#f0b27a", "#333333"
