@@ -9,9 +9,15 @@ from pfbench import Array
 _FIRST_STEP = 0.6
 
 
+def crank_nicolson(points: Array, step: Array | float, noise: Array) -> Array:
+    """The pCN proposal √(1 − s²)·u + s·ξ. With ξ standard normal it keeps φ in any dimension."""
+    return np.sqrt(1 - step**2) * points + step * noise
+
+
 class Walk:
-    """A move is v = √(1 − s²)·u + s·ξ, which keeps φ in any dimension, so the likelihood alone
-    decides whether it is accepted. The step s is steered towards that share of `acceptance`.
+    """Crank–Nicolson moves, so the likelihood alone decides whether one is accepted.
+
+    Their step is steered towards that share of `acceptance`.
     """
 
     def __init__(self, rng: np.random.Generator, acceptance: float = 0.44) -> None:
@@ -25,8 +31,7 @@ class Walk:
         log_likelihood: Callable[[Array], Array],
     ) -> tuple[Array, Array]:
         """Each chain's next point, and its value. The likelihood is a function of the value."""
-        noise = self._rng.standard_normal(points.shape)
-        proposed = np.sqrt(1 - self._step**2) * points + self._step * noise
+        proposed = crank_nicolson(points, self._step, self._rng.standard_normal(points.shape))
         found = evaluate(proposed)
         slack = self._rng.exponential(size=len(points))
         accepted = log_likelihood(found) + slack > log_likelihood(values)

@@ -7,15 +7,11 @@ from scipy import special
 
 from pfbench import Array
 
+from ..surrogates.gaussian_process import minus_u as minus_u
 from .samplers import Sample
 
 Learning = Callable[[Array, Array], Array]  # of the surrogate's mean and standard deviation
 Stop = Callable[[Sample], bool]
-
-
-def minus_u(mean: Array, sd: Array) -> Array:
-    """−U, where U = |μ| / σ."""
-    return -np.abs(mean) / sd
 
 
 def indices_agree(tolerance: float) -> Stop:

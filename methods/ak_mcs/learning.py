@@ -7,12 +7,9 @@ from scipy import special
 
 from pfbench import Array
 
+from ..surrogates.gaussian_process import minus_u as minus_u  # eq. 22
+
 Delta = Literal["2sd", "2variance"]
-
-
-def minus_u(mean: Array, sd: Array) -> Array:
-    """−U, where U = |μ| / σ (eq. 22)."""
-    return -np.abs(mean) / sd
 
 
 def expected_feasibility(mean: Array, sd: Array, delta: Delta = "2sd") -> Array:

@@ -12,6 +12,7 @@ from scipy import special
 
 from pfbench import Array
 
+from ..walks import crank_nicolson
 from .calls import Calls, Mask
 
 BEYOND = 1.0  # a mode this much farther out than the known ones adds little to them
@@ -103,7 +104,7 @@ def settle(
     """
     point, step, memory = failure, 0.4, 1.0
     for _ in range(MOST_STEPS):
-        proposed = np.sqrt(1 - step**2) * point + step * rng.standard_normal(len(point))
+        proposed = crank_nicolson(point, step, rng.standard_normal(len(point)))
         call = calls if memory < _FORGETTING or len(point) <= 10 else calls.unkept
         accepted = not is_known(proposed[None])[0] and call(proposed[None])[0] <= 0
         if accepted:
@@ -137,7 +138,7 @@ def points_around(lead: Lead, count: int, rng: np.random.Generator) -> Array:
     """Points on both sides of the boundary, from near the lead to anywhere on its tangent plane."""
     noise = rng.standard_normal((count, len(lead.point)))
     steps = np.linspace(0.2, 1, count)[:, None] * (0.5 if lead.normal is None else 1)
-    points = np.sqrt(1 - steps**2) * lead.point + steps * noise
+    points = crank_nicolson(lead.point, steps, noise)
     if lead.normal is None:
         return points
     heights = lead.beta - _INSIDE + 0.5 * noise @ lead.normal

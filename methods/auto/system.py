@@ -30,7 +30,7 @@ class SystemSurrogate(Surrogate):
     def mean(self, points: Array) -> Array:
         return self._joined(np.array([part.mean(points) / part.spread for part in self._parts]))
 
-    def covariance(self, points: Array) -> Array:
+    def covariance(self, points: Array) -> Array:  # type: ignore[override]
         deciding, covariance = self._deciding(points)[2], np.zeros((len(points), len(points)))
         for index in np.unique(deciding):
             part, rows = self._parts[index], np.flatnonzero(deciding == index)

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from pfbench import Array
 
+from ..walks import crank_nicolson
+
 Indices = NDArray[np.intp]
 # (path, u) -> the value of function number path[i] at the standard normal point u[i].
 Functions = Callable[[Indices, Array], Array]
@@ -128,8 +130,8 @@ def _mix(
     accepted = np.zeros(len(u))
     # Sizes vary about the tuned one, since a function's basins need not be equally wide.
     spreads = np.minimum(step_sizes * np.exp(rng.uniform(-1, 1, (steps, len(u)))), 1)[..., None]
-    for spread, shrink in zip(spreads, np.sqrt(1 - spreads**2), strict=True):
-        proposed = shrink * u + spread * rng.standard_normal(u.shape)
+    for spread in spreads:
+        proposed = crank_nicolson(u, spread, rng.standard_normal(u.shape))
         proposed_values = functions(path, proposed)
         below = proposed_values < ceiling
         np.copyto(u, proposed, where=below[:, None])

@@ -7,6 +7,7 @@ import numpy as np
 
 from pfbench import Array
 
+from ..walks import crank_nicolson
 from .levels import Indices, Level, next_threshold
 
 Function = Callable[[Array], Array]
@@ -20,9 +21,8 @@ PRIOR_SEEDS = 4
 class Sampler:
     """Grows one level at a time. `level` is the present one, and `calls` counts rows given to g.
 
-    A move is v = √(1 − s²)·u + s·ξ with ξ standard normal, which keeps the standard normal law in
-    any dimension, and is accepted if g(v) is within the level. In each coordinate s is the seeds'
-    spread times a scale, which is steered towards 44% acceptance after every step.
+    A move is a Crank–Nicolson one, accepted if g is then within the level. In each coordinate its
+    step is the seeds' spread times a scale, which is steered towards 44% acceptance as it goes.
     """
 
     def __init__(self, g: Function, dimension: int, rng: np.random.Generator) -> None:
@@ -84,7 +84,7 @@ class Sampler:
         points, values, rows, chains, ancestors = (column[:most] for column in _columns(heads))
         step = np.minimum(self._scale * self._spreads, 1)[ancestors % 2]
         noise = self._rng.standard_normal(points.shape)
-        proposed = self._evaluate(np.sqrt(1 - step**2) * points + step * noise)
+        proposed = self._evaluate(crank_nicolson(points, step, noise))
         accepted = proposed[1] <= self.bound
         for present, new in zip((points, values, rows), proposed, strict=True):
             present[accepted] = new[accepted]

@@ -22,9 +22,16 @@ def prepare() -> ModuleType:
     return _compiled_kernels
 
 
-def correlation(kernel: Kernel, a: Array, b: Array) -> Array:
+def correlation(kernel: Kernel, a: Array, b: Array, out: Array | None = None) -> Array:
     """The matrix of correlations between the rows of `a` and those of `b`."""
-    return prepare().matrix(*_layout(a, b), _shape(kernel))
+    out = np.empty((len(a), len(b))) if out is None else out
+    prepare().matrix(out, *_layout(a, b), _shape(kernel))
+    return out
+
+
+def lower_correlation(kernel: Kernel, a: Array, nugget: float) -> Array:
+    """The lower triangle of `correlation(kernel, a, a)` + nugget · I, laid out for LAPACK."""
+    return prepare().triangle(*_layout(a, a), _shape(kernel), nugget).T
 
 
 def weighted_correlation(kernel: Kernel, weights: Array, a: Array, b: Array) -> Array:
@@ -34,8 +41,18 @@ def weighted_correlation(kernel: Kernel, weights: Array, a: Array, b: Array) -> 
 
 def slope(kernel: Kernel, a: Array) -> Array:
     """−2 ∂k/∂r² between the rows of `a`, so that ∂k/∂log ℓⱼ = slope · (aⱼ − aⱼ′)²."""
-    shape = prepare().MATERN_SLOPE if kernel == "matern52" else _shape(kernel)
-    return prepare().matrix(*_layout(a, a), shape)
+    out = np.empty((len(a), len(a)))
+    prepare().matrix(out, *_layout(a, a), _slope_shape(kernel))
+    return out
+
+
+def gradient(kernel: Kernel, a: Array, inverse: Array, weights: Array) -> Array:
+    """½ tr((R⁻¹ − wwᵀ) ∂R/∂log ℓⱼ) for each input j. Only `inverse`'s lower triangle is read."""
+    return prepare().gradient(*_layout(a, a), _slope_shape(kernel), inverse.T, weights)
+
+
+def _slope_shape(kernel: Kernel) -> int:
+    return prepare().MATERN_SLOPE if kernel == "matern52" else _shape(kernel)
 
 
 def _shape(kernel: Kernel) -> int:

@@ -4,12 +4,13 @@ The candidates are each input's own polynomials and, at degree 3, the products o
 is the truncation at a q-norm of 0.75.
 """
 
-import math
-import warnings
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations
+from types import ModuleType
 
 import numpy as np
+from scipy.linalg import lapack
 
 from pfbench import Array
 
@@ -27,22 +28,28 @@ class Terms:
     left: Indices
     right: Indices
 
-    def __call__(self, points: Array) -> Array:
+    def __len__(self) -> int:
+        return len(self.left)
+
+    def __call__(self, points: Array, out: Array | None = None) -> Array:
         """The terms' values, in a row for each term."""
-        if len(self.left) == 1:
-            return np.ones((1, len(points)))
-        u = np.ascontiguousarray(points.T)
-        squares = u * u
-        second, third = (squares - 1) / math.sqrt(2), u * (squares - 3) / math.sqrt(6)
-        table = np.concatenate([np.ones((1, len(points))), u, second, third])
-        return table[self.left] * table[self.right]
+        out = np.empty((len(self), len(points))) if out is None else out
+        if len(self) == 1:
+            out[:] = 1
+        else:
+            prepare().products(out, np.ascontiguousarray(points.T, float), self.left, self.right)
+        return out
 
 
 CONSTANT = Terms(np.zeros(1, dtype=np.intp), np.zeros(1, dtype=np.intp))
 
 
-def prepare() -> None:
-    import sklearn.linear_model  # noqa: F401
+@cache
+def prepare() -> ModuleType:
+    """Load the compiled loops."""
+    from . import _compiled_chaos
+
+    return _compiled_chaos
 
 
 def select(points: Array, values: Array, degree: int) -> Terms:
@@ -55,32 +62,26 @@ def select(points: Array, values: Array, degree: int) -> Terms:
     return min(fits, key=lambda fit: fit[0])[1]
 
 
+@cache
 def _candidates(dimension: int, degree: int) -> Terms:
     pairs = [(row, 0) for row in range(1 + degree * dimension)]
     if degree == MAX_DEGREE:
         pairs += combinations(range(1, 1 + dimension), 2)
-    return Terms(*np.array(pairs).T)
+    return Terms(*np.array(pairs, dtype=np.intp).T.copy())
 
 
 def _best(candidates: Terms, points: Array, values: Array) -> tuple[float, Terms]:
     """Least squares on the first k terms that the regression takes up, for the best k."""
-    from sklearn.linear_model import lars_path
-
-    basis, n = candidates(points).T, len(values)
-    centred, scaled = (
-        basis[:, 1:] - basis[:, 1:].mean(axis=0),
-        (values - values.mean()) / values.std(),
-    )
-    centred /= np.maximum(np.linalg.norm(centred, axis=0), 1e-100)
-    most = min(2 * n // 3, n - 3, _MOST_TERMS)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # it warns where terms are nearly collinear, and skips them
-        taken = lars_path(centred, scaled, max_iter=max(most, 0), return_path=False)[1]
-    order = np.array([0, *(1 + index for index in taken)])
-    axes, triangle = np.linalg.qr(basis[:, order])
+    basis, n, scaled = candidates(points), len(values), (values - values.mean()) / values.std()
+    centred = basis[1:] - basis[1:].mean(axis=1, keepdims=True)
+    centred /= np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-100)
+    most = max(min(2 * n // 3, n - 3, _MOST_TERMS), 0)
+    order = np.append(0, 1 + prepare().least_angle_order(centred, scaled, most))
+    packed, reflections = lapack.dgeqrf(basis[order].T)[:2]
+    axes, inverse = lapack.dorgqr(packed, reflections)[0], lapack.dtrtri(packed[: len(order)])[0]
     residuals = scaled[:, None] - np.cumsum(axes * (scaled @ axes), axis=1)
     left_out = residuals / np.maximum(1 - np.cumsum(axes**2, axis=1), 1e-12)
-    sizes, traces = np.arange(1, len(order) + 1), np.cumsum((np.linalg.pinv(triangle) ** 2).sum(0))
+    sizes, traces = np.arange(1, len(order) + 1), np.cumsum((np.triu(inverse) ** 2).sum(0))
     errors = np.maximum((left_out**2).mean(axis=0) * n / (n - sizes) * (1 + traces), _EXACT)
     kept = order[: errors.argmin() + 1]
     return float(errors.min()), Terms(candidates.left[kept], candidates.right[kept])

@@ -7,7 +7,7 @@ from pfbench.methods.active import ImportanceSampler, Kriging, SubsetSampler
 from pfbench.methods.active.bayesian_subset import expected_doubt
 from pfbench.methods.active.pool import draw_pool
 from pfbench.methods.surrogates import kriging_fit, sparse_chaos
-from pfbench.methods.surrogates.kriging_fit import Fit, Form
+from pfbench.methods.surrogates.gaussian_process import GaussianProcess
 
 
 def wavy(u):
@@ -32,15 +32,19 @@ def plain_kriging(points, y, terms, scales, at):
 def test_universal_kriging_and_its_leave_one_out_match_the_plain_formulas():
     points, at = np.random.default_rng(0).standard_normal((2, 25, 2))
     terms, scales = sparse_chaos.select(points, wavy(points), 2), np.array([0.8, 1.5])
-    fit = Fit(points, wavy(points), Form(5.0, "matern52"), terms, np.log(scales), improve=False)
+    y = np.arcsinh(wavy(points) / 5)
+    gp = GaussianProcess(points, y, scales, 0.3, 2.0, nugget=kriging_fit.NUGGET, terms=terms)
     assert len(terms.left) > 1
-    mean, share = plain_kriging(points, fit.targets, terms, scales, at)
-    found, white, trend = fit.posterior(at)
-    np.testing.assert_allclose([found, fit.mean(at)], [mean, mean], atol=1e-8)
-    np.testing.assert_allclose(1 - (white**2).sum(0) + (trend**2).sum(0), share, atol=1e-8)
-    mean, share = plain_kriging(points[1:], fit.targets[1:], terms, scales, points[:1])
-    left_out = [column[0] for column in fit.leave_one_out()]
-    np.testing.assert_allclose(left_out, [mean[0], np.sqrt(fit.variance * share[0])], rtol=1e-5)
+    mean, share = plain_kriging(points, y, terms, scales, at)
+    found, sd = gp.predict(at)
+    np.testing.assert_allclose([found, gp.mean(at)], [mean, mean], atol=1e-8)
+    np.testing.assert_allclose([sd**2, gp.covariance(at).diagonal()], [4 * share] * 2, atol=1e-8)
+    mean, share = plain_kriging(points[1:], y[1:], terms, scales, points[:1])
+    left_out = [column[0] for column in gp.leave_one_out()]
+    np.testing.assert_allclose(left_out, [mean[0], np.sqrt(4 * share[0])], rtol=1e-5)
+    mean, share = plain_kriging(points[1:], y[1:], terms, scales, at)
+    left_out = [columns[:, 0] for columns in gp.predict_leave_one_out(at)]
+    np.testing.assert_allclose(left_out, [mean, np.sqrt(4 * share)], rtol=1e-5)
 
 
 def test_the_sparse_chaos_finds_a_polynomial_with_fewer_calls_than_candidates():
@@ -53,6 +57,38 @@ def test_the_sparse_chaos_finds_a_polynomial_with_fewer_calls_than_candidates():
     coefficients = np.linalg.lstsq(terms(points).T, g(points))[0]
     np.testing.assert_allclose(coefficients @ terms(at), g(at), atol=1e-8)
     assert len(coefficients) < 15
+
+
+@pytest.mark.parametrize(("count", "size"), [(12, 40), (200, 60)])
+def test_least_angle_regression_keeps_the_terms_taken_equally_correlated(count, size):
+    rng = np.random.default_rng(0)
+    rows, y = rng.standard_normal((count, size)), rng.standard_normal(size)
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    order = sparse_chaos.prepare().least_angle_order(rows, y, 30)
+    assert len(order) == min(count, 30)
+    residual = y
+    for taken in range(1, len(order)):  # the plain algorithm of Efron et al.
+        active, correlations = order[:taken], rows @ residual
+        level = np.abs(correlations).max()
+        np.testing.assert_allclose(np.abs(correlations[active]), level)
+        direction = np.linalg.pinv(rows[active]) @ np.sign(correlations[active])
+        others, slopes = np.delete([correlations, rows @ direction], active, axis=1)
+        steps = np.r_[(level - others) / (1 - slopes), (level + others) / (1 + slopes)]
+        residual = residual - steps[steps > 0].min() * direction
+
+
+def test_least_angle_regression_skips_a_repeated_term():
+    rows = np.eye(5)[[0, 1, 1, 2]]
+    order = sparse_chaos.prepare().least_angle_order(rows, np.array([1.0, 3, 2, 0, 0]), 4)
+    assert list(order) == [1, 3, 0]
+
+
+def test_the_terms_are_normalised_hermite_polynomials():
+    u = np.random.default_rng(0).standard_normal((9, 2))
+    terms = sparse_chaos.Terms(np.array([0, 2, 3, 6, 1]), np.array([0, 0, 0, 0, 2]))
+    second, third = (special.eval_hermitenorm(k, u) / special.factorial(k) ** 0.5 for k in (2, 3))
+    expected = [np.ones(9), u[:, 1], second[:, 0], third[:, 1], u.prod(axis=1)]
+    np.testing.assert_allclose(terms(u), expected)
 
 
 def test_a_ridge_across_the_inputs_is_learnt_far_better_with_transforms():

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
 
-from pfbench.methods.surrogates import kernels, likelihood
+from pfbench.methods.surrogates import kernels, likelihood, sparse_chaos
 from pfbench.methods.surrogates.gaussian_process import fit
 
 both_kernels = pytest.mark.parametrize("kernel", ["matern52", "squared-exponential"])
@@ -24,14 +24,17 @@ def scikit_kernel(kernel, scales):
 
 
 @both_kernels
-def test_compiled_kernels_match_scikit_learn(kernel):
+@pytest.mark.parametrize("d", [3, 9])
+def test_compiled_kernels_match_scikit_learn(kernel, d):
     rng = np.random.default_rng(0)
-    a, weights = rng.normal(size=(7, 3)), rng.normal(size=7)
-    b = rng.normal(size=(1100, 3)) * np.geomspace(1e-3, 1e3, 1100)[:, None]
+    a, weights = rng.normal(size=(7, d)), rng.normal(size=7)
+    b = rng.normal(size=(1100, d)) * np.geomspace(1e-3, 1e3, 1100)[:, None]
     expected = scikit_kernel(kernel, 1.0)(a, b)
     assert_allclose(kernels.correlation(kernel, a, b), expected, rtol=1e-12, atol=1e-60)
     sums = kernels.weighted_correlation(kernel, weights, a, b)
     assert_allclose(sums, weights @ expected, atol=1e-14)
+    lower = np.tril(scikit_kernel(kernel, 1.0)(a)) + 0.5 * np.eye(7)
+    assert_allclose(kernels.lower_correlation(kernel, a, 0.5), lower, rtol=1e-12)
 
 
 @both_kernels
@@ -63,8 +66,11 @@ def test_no_other_optimiser_finds_a_greater_likelihood(kernel):
 
 
 @both_kernels
-def test_gradient_matches_finite_differences(kernel):
-    profile = likelihood.Profile(*data(), kernel, 1e-8, np.array([0.1, -0.3, 0.5]))
+@pytest.mark.parametrize("linear", [False, True])
+def test_gradient_matches_finite_differences(kernel, linear):
+    x, y = data()
+    basis = np.c_[np.ones(len(x)), x] if linear else None
+    profile = likelihood.Profile(x, y, kernel, 1e-8, np.array([0.1, -0.3, 0.5]), basis)
     numeric = optimize.approx_fprime(profile.log_scales, lambda p: profile.at(p).loss, 1e-6)
     assert_allclose(profile.derivatives()[0], numeric, atol=1e-3)
 
@@ -102,6 +108,40 @@ def test_conditioning_follows_the_gaussian_update():
     gain = covariance[1:, 0] / covariance[0, 0]
     expected = mean[1:] + gain * (5 - mean[0]), np.sqrt(sd[1:] ** 2 - gain * covariance[1:, 0])
     assert_allclose(gp.condition(POINTS[0], [5]).predict(POINTS[1:]), expected, atol=1e-7)
+
+
+def test_the_inverse_by_halves_is_the_inverse():
+    factor = likelihood.Factor("matern52", 3 * data(171)[0], 1e-8)
+    assert_allclose(factor.inverse, np.linalg.inv(factor.cholesky), atol=1e-9)
+
+
+@pytest.mark.parametrize("degree", [None, 0, 2])
+def test_extended_factors_predict_as_fresh_ones_do(degree, monkeypatch):
+    x, y = data(60)
+    terms = None if degree is None else sparse_chaos.select(x, y, degree)
+    gp = fit(x[:40], y[:40], nugget=1e-8, terms=terms, axes=stats.ortho_group.rvs(3, 1, 0))
+    with monkeypatch.context() as patch:
+        patch.setattr(likelihood, "factorise", None)
+        for rows in np.split(np.arange(40, 60), [1, 2, 9]):
+            gp = gp.condition(x[rows], y[rows])
+        found = gp.predict(POINTS), gp.leave_one_out()
+    assert_allclose(found[0], replace(gp).predict(POINTS), atol=1e-7)
+    assert_allclose(found[1], replace(gp).leave_one_out(), atol=1e-7)
+
+
+def test_a_repeated_point_extends_a_process_with_no_nugget():
+    x, y = data()
+    gp = fit(x, y, nugget=0)
+    assert_allclose(gp.condition(x[:5], y[:5]).mean(POINTS), gp.mean(POINTS), atol=1e-5)
+
+
+@pytest.mark.parametrize("degree", [None, 1])
+def test_other_values_get_their_own_trend_and_variance(degree):
+    x, y = data()
+    gp = fit(x, y, terms=None if degree is None else sparse_chaos.select(x, y, degree))
+    (mean, sd), other = gp.predict(POINTS), gp.with_values(5 - 3 * y)
+    assert_allclose(other.predict(POINTS), [5 - 3 * mean, 3 * sd], atol=1e-7)
+    assert other.loss == pytest.approx(gp.loss + len(y) * np.log(3))
 
 
 def test_prediction_in_blocks_matches_prediction_row_by_row():
