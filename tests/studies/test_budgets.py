@@ -7,11 +7,12 @@ from dataclasses import replace
 import pytest
 
 import pfbench
-from pfbench import Estimate, Run
+from pfbench import Estimate
 from pfbench.catalogue import registry
 from pfbench.core.outcome import Cell
 from pfbench.runtime.runner import run_for_budgets
-from pfbench.studies.engines.budgets import run_budgets
+from pfbench.studies.engines.sandbox import Sandbox
+from pfbench.studies.messages import Answer, Job
 from pfbench.studies.plan import make_plan
 from pfbench.studies.study import load_study
 
@@ -69,7 +70,11 @@ def crashes_late(task):
 MADE_UP = {
     "never reads": (lambda task: crude(task, 20_000), 1),
     "never reads, stops early": (lambda task: crude(task, 50), 1),
-    "reads, stops early": (lambda task: crude(task, min(50, task.budget or 50)), 3),
+    "reads, stops early": (lambda task: crude(task, min(50, task.budget or 50)), 5),
+    "does more between two that agree": (
+        lambda task: crude(task, 70 if task.budget in (300, 1000) else 40),
+        5,
+    ),
     "spends half": (lambda task: crude(task, (task.budget or 100) // 2), 5),
     "catches": (catches, 4),
     "suppresses": (suppresses, 4),
@@ -84,15 +89,15 @@ MADE_UP = {
 def shared_and_separate(method, problem="rastrigin", budgets=BUDGETS, **options):
     spec, made = registry.find_method(method), []
 
-    def run(job):
-        made.append(job)
-        how = {"smaller_budgets": job["smaller_budgets"]}
-        runs = run_for_budgets(Cell(**job["cell"]), pfbench.problem(problem), spec, 60, **how)
-        return {"run": vars(runs[0]), "others": [{"run": vars(other)} for other in runs[1:]]}
+    class InThisProcess(Sandbox):
+        def ask(self, job):
+            made.append(job)
+            how = {"smaller_budgets": job.smaller_budgets}
+            return Answer(run_for_budgets(job.cell, pfbench.problem(problem), spec, 60, **how))
 
-    cell = vars(Cell(problem, spec.name, options, None, 0, 0))
-    answer = run_budgets({"cell": cell, "budgets": budgets}, run)
-    shared = [Run(**one["run"]) for one in (answer, *answer["others"])]
+    job = Job(Cell(problem, spec.name, options, budgets[-1], 0, 0), 60, budgets[:-1])
+    runs = [run for answer in InThisProcess([]).run(job) for run in answer.runs]
+    shared = sorted(runs, key=lambda run: budgets.index(run.budget))
     separate = [pfbench.run(problem, spec, budget=budget, **options) for budget in budgets]
     return *(
         [replace(r, cpu_seconds=None, pf_reference=None) for r in runs]

@@ -1,8 +1,11 @@
 """Carrying out a plan: find what the store lacks, run it, and store each run as it ends."""
 
 import functools
+import math
 import os
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,20 +13,24 @@ from typing import Any
 from ..catalogue import registry
 from ..core.errors import UsageError
 from ..core.formatting import printable
-from ..core.outcome import Cell, Run, options_text
+from ..core.outcome import FAULTS, Cell, Run, options_text
 from ..core.sources import PLUGIN_PACKAGES
 from ..runtime.commentary import LONG_SECONDS
 from ..storage.store import Store
 from ..versions.imports import code_of
-from .engines import Answer, Deliver, Job
-from .live_runs import following
+from .engines.sandbox import Sandbox
 from .manifest import make_manifest
+from .messages import Answer, Deliver, Job, Lost, Refused, Result
 from .plan import Plan
 from .preflight import Preflight
-from .progress import progress_bar
-from .provenance import Stamps
+from .progress import Display
+from .provenance import Provenance
 from .resuming import Stored
 from .spending import Spending
+
+Engine = Callable[[Sequence[Job], Deliver], None]
+
+_LONG_SECONDS_ALONE = 1.0  # with no bar to look at, a run's own progress is shown sooner
 
 
 @dataclass(frozen=True)
@@ -41,60 +48,118 @@ class Resources:
 
 
 def execute(
-    plan: Plan, store: Store, resources: Resources, command: str, redo_failed: bool = False
+    plan: Plan,
+    store: Store,
+    resources: Resources,
+    command: str,
+    redo_failed: bool = False,
+    *,
+    calls_file: Path | None = None,
 ) -> tuple[list[Run], int]:
-    """The runs of this shard of the plan, and how many of them had to be made."""
-    engine = _engine(resources)
+    """The runs of this shard of the plan, and how many of them had to be made.
+
+    calls_file: for a plan of one cell, where to save the run's `Calls`. The run is then made even
+        if it is stored, since its calls are not, and standard output is left to the caller.
+    """
+    is_study, is_remote = calls_file is None, resources.scheduler is not None
+    plugins = [plugin.resolve() for plugin in resources.plugins]
     groups = _shard(plan, *resources.shard)
-    with Preflight(plan, resources.plugins) as preflight:
+    with (
+        closing(Display(LONG_SECONDS if is_study else _LONG_SECONDS_ALONE)) as display,
+        closing(Sandbox([*map(str, plugins)], heartbeats=display.folder)) as sandbox,
+    ):
+        engine = _engine(resources, plugins, sandbox, display.folder)
+        preflight = Preflight(plan, sandbox)
         preflight.probe_problems()
         manifest = make_manifest(plan, command)  # now, before anyone can edit the files
-        stored = Stored(store, manifest, redo_failed)
-        found = {cell.id: stored.current(cell, limit) for cells, limit in groups for cell in cells}
+        stored = Stored(store, manifest, redo_failed and is_study)
+        found = {
+            cell.id: stored.current(cell, limit if is_study else None)
+            for cells, limit in groups
+            for cell in cells
+        }
+        standing = {key: run for key, run in found.items() if run is not None and is_study}
         missing = [
             (lacking, limit)
             for cells, limit in groups
-            if (lacking := [cell for cell in cells if found[cell.id] is None])
+            if (lacking := [cell for cell in cells if cell.id not in standing])
         ]
         to_make = [cell for cells, _ in missing for cell in cells]
         preflight.check_options(to_make)
-        spending = Spending(
-            to_make, preflight.rehearse, store.folder, redo_failed, resources.agreed
-        )
-    store.open_for_writing()
-    store.put_manifest(stored.manifest_with_late_files())
-    for line in (*stored.reasons(), *spending.begin(resources.scheduler is not None)):
-        print(printable(line), flush=True)
+        spending = Spending(to_make, preflight.estimate_cost, store.folder, resources.agreed)
+        store.open_for_writing()
+        store.put_manifest(stored.manifest_with_late_files())
+        _say(stored.reasons() if is_study else (), is_study)
+        _say(spending.begin(is_remote), is_study)
 
-    def brief(run: Run) -> Run:
-        reference = manifest["problems"][run.problem]["reference"]
-        return replace(run, pf_reference=reference, history={}, attachments={})
+        def brief(run: Run) -> Run:
+            reference = manifest["problems"][run.problem]["reference"]
+            return replace(run, pf_reference=reference, history={}, attachments={})
 
-    runs = [brief(run) for run in found.values() if run is not None]
-    made, stamps = len(found) - len(runs), Stamps(manifest, resources.scheduler is not None)
-    if not missing:
-        return runs, 0
-    with (
-        following(LONG_SECONDS) as live,
-        progress_bar(plan.study, len(found), len(runs), live.lines) as advance,
-    ):
+        runs = [*map(brief, standing.values())]
+        if not missing:
+            return runs, 0
+        provenance = Provenance(manifest, is_remote, store.folder, redo_failed)
+        jobs = [
+            Job(
+                cells[-1],
+                limit,
+                [cell.budget for cell in cells[:-1] if cell.budget is not None],
+                provenance.expected(cells[-1]),
+                provenance.ledger(cells[-1]),
+                spending.ceiling(cells[-1]),
+                None if is_study else str(calls_file),
+            )
+            for cells, limit in missing
+        ]
+        with display.showing(plan.study if is_study else None, len(found), len(runs)) as advance:
 
-        def deliver(position: int, answer: Answer) -> None:
-            spending.hear(answer)
-            for record in stamps.records(answer, time_limit=missing[position][1]):
-                store.put(record)
-                runs.append(brief(record.run))
-                advance()
+            def keep(job: Job, answer: Answer) -> None:
+                spending.add(answer.ledger)
+                for record in provenance.records(answer, job.time_limit):
+                    earlier = found[record.run.cell.id]  # only a run made for its calls has one
+                    if not earlier or earlier.status in FAULTS or record.run.status not in FAULTS:
+                        store.put(record)
+                    runs.append(brief(record.run))
+                    advance()
 
-        jobs = [stamps.job(cells, limit) | spending.terms(cells[0]) for cells, limit in missing]
-        engine(jobs, deliver, live.folder)
-    for line in spending.outcome():
-        print(line, flush=True)
-    return runs, made
+            _run_all(jobs, engine, keep)
+    _say(spending.outcome() if is_study else (), is_study)
+    return runs, len(to_make)
+
+
+def _say(lines: Iterable[str], is_study: bool) -> None:
+    for line in lines:
+        print(printable(line), file=sys.stdout if is_study else sys.stderr, flush=True)
+
+
+def _run_all(jobs: Sequence[Job], engine: Engine, keep: Callable[[Job, Answer], None]) -> None:
+    """A job that kills the engine's worker may do so at one budget only, so each is tried alone."""
+    alone: list[Job] = []
+
+    def deliver(position: int, result: Result) -> None:
+        job = jobs[position]
+        if isinstance(result, Refused):
+            raise UsageError(result.reason)
+        if not isinstance(result, Lost):
+            for answer in result:
+                keep(job, answer)
+        elif job.smaller_budgets:
+            cells = [job.cell, *(replace(job.cell, budget=b) for b in job.smaller_budgets)]
+            alone.extend(replace(job, cell=cell, smaller_budgets=()) for cell in cells)
+        else:
+            keep(job, job.failure(result.status, result.cause))
+
+    engine(jobs, deliver)
+    if alone:
+        _run_all(alone, engine, keep)
 
 
 def _shard(plan: Plan, index: int, count: int) -> list[tuple[list[Cell], float | None]]:
-    """Cells that differ only in their budget stay together, since one run may serve several."""
+    """Cells that differ only in their budget stay together, since one run may serve several.
+
+    They are in the order of their budgets.
+    """
     groups: dict[tuple[Any, ...], tuple[list[Cell], float | None]] = {}
     is_expensive = functools.cache(lambda name: registry.problem(name).expensive)
     for cell, limit in plan.time_limits().values():
@@ -102,24 +167,36 @@ def _shard(plan: Plan, index: int, count: int) -> list[tuple[list[Cell], float |
         apart = cell.budget if is_expensive(cell.problem) else None
         key = cell.problem, cell.method, options_text(cell.options), cell.seed, cell.rep, apart
         groups.setdefault((*key, limit), ([], limit))[0].append(cell)
+    for cells, _ in groups.values():
+        cells.sort(key=lambda cell: cell.budget or math.inf)
     # Dealt in turn, so that each shard gets its share of the slow series.
     return list(groups.values())[index - 1 :: count]
 
 
-def _engine(resources: Resources) -> Callable[[list[Job], Deliver, str], None]:
-    """It takes the jobs, where their answers go, and the folder for this machine's pulses."""
-    plugins = [plugin.resolve() for plugin in resources.plugins]
+def _engine(resources: Resources, plugins: list[Path], own: Sandbox, heartbeats: str) -> Engine:
+    """own: the command's sandbox, which is all that one worker or one job needs."""
     if (address := resources.scheduler) is not None:
         try:
             from .engines import dask
         except ImportError:
             raise UsageError("--scheduler needs Dask: install pfbench[cluster]") from None
         shipment = dask.Shipment.of(plugins, _files_of(plugins))
-        return lambda jobs, deliver, _: dask.run_jobs(jobs, shipment, address, deliver)
-    from .engines import xdist
 
-    workers = resources.workers or _usable_cores()
-    return lambda jobs, deliver, pulses: xdist.run_jobs(jobs, plugins, workers, deliver, pulses)
+    def run_jobs(jobs: Sequence[Job], deliver: Deliver) -> None:
+        workers = min(len(jobs), resources.workers or _usable_cores())
+        if address is not None:
+            own.close()
+            dask.run_jobs(jobs, shipment, address, deliver)
+        elif workers > 1:
+            from .engines import xdist
+
+            own.close()
+            xdist.run_jobs(jobs, plugins, workers, deliver, heartbeats)
+        else:
+            for position, job in enumerate(jobs):
+                deliver(position, own.run(job))
+
+    return run_jobs
 
 
 def _usable_cores() -> int:

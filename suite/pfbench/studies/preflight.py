@@ -2,15 +2,14 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from pathlib import Path
-from typing import Any, Self
+from collections.abc import Iterable
 
 from ..catalogue import registry
 from ..core.errors import UsageError
 from ..core.outcome import Cell, options_text
 from ..versions import problems as problem_versions
 from .engines.sandbox import Sandbox
+from .messages import CostEstimate, EstimateCost, Objection, Probe, Probed, TryOptions
 from .plan import Plan
 from .spending import MOST_UNASKED_CALLS
 
@@ -18,17 +17,10 @@ _FEWEST_SECONDS, _MOST_SECONDS = 15.0, 60.0
 
 
 class Preflight:
-    def __init__(self, plan: Plan, plugins: Sequence[Path], pulses: str | None = None) -> None:
-        self._plan = plan
-        self.sandbox = Sandbox([str(plugin.resolve()) for plugin in plugins], pulses=pulses)
+    def __init__(self, plan: Plan, sandbox: Sandbox) -> None:
+        self._plan, self._sandbox = plan, sandbox
         longest = max(series.time_limit or math.inf for series in plan.series)
         self._seconds = min(max(longest, _FEWEST_SECONDS), _MOST_SECONDS)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.sandbox.close()
 
     def probe_problems(self) -> None:
         """A g that hangs or dies in the probe is judged by its source, and its runs will tell."""
@@ -36,9 +28,10 @@ class Preflight:
         for name in dict(pairs):
             entry = registry.problem_entries()[name]
             if not (entry.built_in or entry.item.expensive):
-                reply = self.sandbox.ask({"probe": name}, self._seconds)
+                reply = self._sandbox.ask(Probe(name, self._seconds))
+                probes = reply.values if isinstance(reply, Probed) else {}
                 version = problem_versions.unprobed_version(entry.item)
-                problem_versions.settle(entry.item, version | reply.get("probes", {}))
+                problem_versions.settle(entry.item, version | probes)
 
     def check_options(self, cells: Iterable[Cell]) -> None:
         """Refuse options that a method rejects, before its first call, on all of its problems."""
@@ -49,17 +42,13 @@ class Preflight:
         for (method, _), examples in alike.items():
             objections = []
             for cell in examples.values():
-                reply = self.sandbox.ask({"try": _fields(cell)}, self._seconds)
-                objections.append(reply.get("objection"))
+                reply = self._sandbox.ask(TryOptions(cell, self._seconds))
+                objections.append(reply.message if isinstance(reply, Objection) else None)
                 if not objections[-1]:
                     break
             else:
                 raise UsageError(f"{method} refuses its options: {objections[0]}")
 
-    def rehearse(self, cell: Cell) -> dict[str, Any]:
-        request = {"rehearse": _fields(cell), "most": MOST_UNASKED_CALLS}
-        return self.sandbox.ask(request, _MOST_SECONDS)
-
-
-def _fields(cell: Cell) -> dict[str, Any]:
-    return {name: value for name, value in vars(cell).items() if name != "id"}
+    def estimate_cost(self, cell: Cell) -> CostEstimate:
+        reply = self._sandbox.ask(EstimateCost(cell, MOST_UNASKED_CALLS, _MOST_SECONDS))
+        return reply if isinstance(reply, CostEstimate) else CostEstimate()

@@ -1,55 +1,95 @@
-"""A study's progress bar, for a terminal or a notebook."""
+"""A command's progress display: a bar for its runs, and a line for each run that takes long."""
 
 import contextlib
 import html
 import importlib
 import sys
+import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 from rich import progress
 from rich.console import Console, RenderableType
 from rich.text import Text
 
-_REDRAW_SECONDS = 0.5
+from ..runtime import commentary
+from .engines import heartbeat
+
+_REDRAW_SECONDS, _LOOK_SECONDS = 0.5, 0.25
 
 Advance = Callable[[], None]
-Lines = Callable[[], list[str]]
 
 
-def progress_bar(
-    title: str, total: int, done: int, below: Lines = list
-) -> contextlib.AbstractContextManager[Advance]:
-    """A terminal also shows what `below` gives at each redrawing."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    if hasattr(shell, "kernel"):
-        return _in_notebook(title, total, done)
-    return _in_terminal(title, total, done, below)
+class Display:
+    """folder: for the sandboxes' heartbeats. A run is shown once it is `long_seconds` old."""
+
+    def __init__(self, long_seconds: float) -> None:
+        self._scratch = tempfile.TemporaryDirectory(prefix="pfbench-", ignore_cleanup_errors=True)
+        self.folder, self._long_seconds = self._scratch.name, long_seconds
+
+    def close(self) -> None:
+        self._scratch.cleanup()
+
+    @contextlib.contextmanager
+    def showing(self, title: str | None, total: int, done: int) -> Iterator[Advance]:
+        """With no title there is no bar. Only a terminal is redrawn; a log gets a line at times."""
+        console, ended = Console(stderr=True, force_jupyter=False), threading.Event()
+        if not console.is_interactive:
+            threading.Thread(target=self._log, args=(ended,), daemon=True).start()
+        shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+        try:
+            if hasattr(shell, "kernel"):
+                yield _in_notebook(title, total, done) if title is not None else lambda: None
+            else:
+                with self._in_terminal(console, is_transient=title is None) as bar:
+                    task = bar.add_task(title or "", True, total, done, visible=title is not None)
+                    yield lambda: bar.advance(task)
+        finally:
+            ended.set()
+
+    def _long_runs(self) -> list[heartbeat.Reading]:
+        found = map(heartbeat.read, sorted(Path(self.folder).glob(f"*{heartbeat.SUFFIX}")))
+        return [run for run in found if run and time.time() - run.started >= self._long_seconds]
+
+    def _log(self, ended: threading.Event) -> None:
+        due: dict[tuple[str, float], float] = {}
+        while not ended.wait(_LOOK_SECONDS):
+            for run in self._long_runs():
+                if (now := time.time()) >= due.get((run.title, run.started), 0):
+                    pause = commentary.pause(now - run.started, self._long_seconds)
+                    due[run.title, run.started] = now + pause
+                    print(_in_words(run), file=sys.stderr, flush=True)
+
+    def _in_terminal(self, console: Console, is_transient: bool) -> progress.Progress:
+        long_runs = self._long_runs
+
+        class Bar(progress.Progress):
+            def get_renderables(self) -> Iterator[RenderableType]:
+                yield from super().get_renderables()
+                yield from (Text(_in_words(run)) for run in long_runs())
+
+        return Bar(
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeElapsedColumn(),
+            console=console,
+            transient=is_transient,
+            disable=is_transient and not console.is_interactive,
+            redirect_stdout=False,
+            redirect_stderr=False,
+            refresh_per_second=1 / _REDRAW_SECONDS,
+        )
 
 
-@contextlib.contextmanager
-def _in_terminal(title: str, total: int, done: int, below: Lines) -> Iterator[Advance]:
-    class Bar(progress.Progress):
-        def get_renderables(self) -> Iterator[RenderableType]:
-            yield from super().get_renderables()
-            yield from map(Text, below())
-
-    with Bar(
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeElapsedColumn(),
-        console=Console(stderr=True),
-        redirect_stdout=False,
-        redirect_stderr=False,
-        refresh_per_second=1 / _REDRAW_SECONDS,
-    ) as bar:
-        tracked = bar.add_task(title, total=total, completed=done)
-        yield lambda: bar.advance(tracked)
+def _in_words(run: heartbeat.Reading) -> str:
+    seconds = time.time() - run.started
+    return commentary.in_words(run.title, run.calls, run.reused, run.estimate, seconds)
 
 
-@contextlib.contextmanager
-def _in_notebook(title: str, total: int, done: int) -> Iterator[Advance]:
+def _in_notebook(title: str, total: int, done: int) -> Advance:
     """Plain HTML, since rich's bar would need ipywidgets."""
     display, drawn_at = importlib.import_module("IPython.display"), time.monotonic()
 
@@ -66,4 +106,4 @@ def _in_notebook(title: str, total: int, done: int) -> Iterator[Advance]:
             drawn_at = time.monotonic()
 
     handle = display.display(bar(), raw=True, display_id=True)
-    yield advance
+    return advance

@@ -1,16 +1,26 @@
-"""Each run is stored with the versions that made it, once its worker has vouched for them."""
+"""Each run is stored with the versions that made it, once its worker has vouched for them.
 
+Only this module writes and reads a job's `expected` and `ledger`, and an answer's `loaded`.
+"""
+
+import contextlib
 import functools
 import time
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from ..catalogue import registry
 from ..compat.definitions import DEFINITION
 from ..core.errors import UsageError
-from ..core.outcome import Cell, Run
+from ..core.outcome import Cell
 from ..storage.environment import environment
 from ..storage.store import Record
+from ..versions import loading
+from ..versions.imports import code_of, is_users_file
+from ..versions.ledgers import FOLDER, Keeping, is_paid_for
 from ..versions.loading import saved_digest
 from ..versions.methods import (
     Version,
@@ -19,9 +29,12 @@ from ..versions.methods import (
     harness_version,
     key_of,
     method_version,
+    relative,
 )
-from ..versions.problems import source_of
-from .engines import Answer, Job
+from ..versions.problems import source_of, version_of
+from .messages import Answer, Job, Json
+
+_RECHECK_SECONDS = 0.2  # how long a look at the files holds; short runs would be slowed by each
 
 
 def installed(problem: str, method: str, with_harness: bool) -> Version:
@@ -44,38 +57,39 @@ def installed(problem: str, method: str, with_harness: bool) -> Version:
 _source = functools.cache(functools.partial(source_of, built_in_too=True))
 
 
-class Stamps:
-    """`remote`: the workers are on other machines, which may have another pfbench."""
+class Provenance:
+    """The command's side. remote: the workers are on other machines, perhaps with another pfbench.
 
-    def __init__(self, manifest: dict[str, Any], remote: bool) -> None:
+    results: the folder of results. redo_failed: the ledger's failed calls are made again.
+    """
+
+    def __init__(
+        self, manifest: dict[str, Any], remote: bool, results: Path, redo_failed: bool = False
+    ) -> None:
+        self._keeping = Keeping(str(results.absolute()), time.time() if redo_failed else 0.0)
+        self._is_paid = functools.cache(lambda name: is_paid_for(registry.problem(name)))
         self._manifest, self._remote = manifest, remote
         self._harness = harness_version()
         self._installed = functools.cache(functools.partial(installed, with_harness=remote))
         self._key = functools.cache(lambda *pair: key_of(self._installed(*pair)))
         self._made_with = functools.cache(self._versions)
 
-    def job(self, cells: Sequence[Cell], time_limit: float | None) -> Job:
-        """For cells that differ only in their budget."""
-        cell = cells[0]
-        return {
-            "cell": {name: value for name, value in vars(cell).items() if name != "id"},
-            "budgets": [cell.budget for cell in cells],
-            "time_limit": time_limit,
-            "code": self._key(cell.problem, cell.method),
-            "remote": self._remote,
-        }
+    def expected(self, cell: Cell) -> Json:
+        return {"code": self._key(cell.problem, cell.method), "remote": self._remote}
+
+    def ledger(self, cell: Cell) -> Json:
+        """None for a problem that has no ledger."""
+        terms = {"keeping": vars(self._keeping), "remote": self._remote}
+        return terms if self._is_paid(cell.problem) else None
 
     def records(self, answer: Answer, time_limit: float | None) -> Iterator[Record]:
-        if "refused" in answer:
-            raise UsageError(answer["refused"])
-        for one in [answer, *answer.get("others", ())]:
-            problem, method = one["run"]["problem"], one["run"]["method"]
-            if "installed" in one:
-                self._require_same_code(problem, method, one["installed"])
-            about = self._manifest["problems"][problem]
-            code, versions = self._made_with(problem, method, (*one.get("late", {}).items(),))
-            run = Run(**one["run"] | {"pf_reference": about["reference"]})
-            where = one["environment"] or environment()
+        problem, method, loaded = answer.runs[0].problem, answer.runs[0].method, answer.loaded or {}
+        if "installed" in loaded:
+            self._require_same_code(problem, method, loaded["installed"])
+        about, where = self._manifest["problems"][problem], answer.environment or environment()
+        code, versions = self._made_with(problem, method, (*loaded.get("late", {}).items(),))
+        for run in answer.runs:
+            run = replace(run, pf_reference=about["reference"])
             yield Record(run, code, about["fingerprint"], time_limit, time.time(), where, versions)
 
     def _versions(
@@ -106,3 +120,72 @@ class Stamps:
             f"{change} while {method} was running on {problem}. Finished runs are kept; run the "
             "command again to use the new version"
         )
+
+
+# What follows runs in the workers.
+
+
+def probe(problem: str) -> Json:
+    version = version_of(registry.problem(problem))
+    return {key: version[key] for key in ("g", "low_fidelity", "modes")}
+
+
+def keeping(job: Job) -> Keeping | None:
+    """None also on another machine that does not share the command's folder of results."""
+    if job.ledger is None:
+        return None
+    found = Keeping(**job.ledger["keeping"])
+    return found if not job.ledger["remote"] or Path(found.results, FOLDER).is_dir() else None
+
+
+class Loaded:
+    """The code that a worker has. Make it once the plug-ins are loaded."""
+
+    def __init__(self) -> None:
+        self._late: dict[str, dict[Path, str]] = defaultdict(dict)  # by method
+        self._looks: dict[tuple[str, str], tuple[float, Json]] = {}
+        # Now, since a run may change sys.path and so what an import would find.
+        for entries in (registry.method_entries(), registry.problem_entries()):
+            for file in {e.file for e in entries.values() if e.file and not e.built_in}:
+                code_of(file.resolve())
+
+    @contextlib.contextmanager
+    def watching(self, cell: Cell) -> Iterator[None]:
+        """Around any run of a method, dry runs too: a module is run only once."""
+        started = time.time()
+        try:
+            with loading.watching() as executed:
+                yield
+        finally:
+            if executed and not registry.method_entries()[cell.method].built_in:
+                for file in filter(is_users_file, executed):
+                    # One that was written during the run is its output.
+                    if file.is_file() and file.stat().st_mtime < started:
+                        self._late[cell.method].setdefault(file, saved_digest(file, is_code=True))
+
+    def report(self, job: Job) -> Json:
+        """An answer's `loaded`, after the job's run."""
+        return self._late_files(job.cell.method) | self._other_code(job)
+
+    def _late_files(self, method: str) -> Json:
+        """The user's files that this method's runs have loaded in ways that no import shows."""
+        if not self._late:
+            return {}
+        entry = registry.method_entries()[method]
+        if entry.built_in or entry.file is None:
+            return {}
+        code = code_of(entry.file)
+        # Another method's run may have loaded it first.
+        sources = self._late.values() if code.is_dynamic else [self._late.get(method, {})]
+        late = {file: digest for files in sources for file, digest in files.items()}
+        unknown = sorted(late.keys() - set(code.files.values()))
+        return {"late": {relative(file, entry.file.parent): late[file] for file in unknown}}
+
+    def _other_code(self, job: Job) -> Json:
+        """What is installed here, if that is not what the command expects."""
+        pair = job.cell.problem, job.cell.method
+        if job.expected and time.monotonic() > self._looks.get(pair, (0, {}))[0]:
+            here = installed(*pair, with_harness=job.expected["remote"])
+            found = {} if key_of(here) == job.expected["code"] else {"installed": here}
+            self._looks[pair] = time.monotonic() + _RECHECK_SECONDS, found
+        return self._looks.get(pair, (0, {}))[1]

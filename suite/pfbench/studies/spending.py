@@ -1,7 +1,6 @@
 """What a command is about to spend on expensive problems: said first, and refused if unasked."""
 
 import functools
-import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -11,13 +10,13 @@ from typing import Any
 from ..catalogue import registry
 from ..core.errors import UsageError
 from ..core.outcome import Cell, options_text
-from ..versions.ledgers import FOLDER, Keeping, is_paid_for
+from ..versions.ledgers import FOLDER, is_paid_for
 from ..versions.undeclared_scripts import undeclared_scripts
-from .engines import Answer, Job
+from .messages import CostEstimate, LedgerUse
 
 MOST_UNASKED_CALLS = 1000  # in one run
 
-Rehearse = Callable[[Cell], dict[str, Any]]
+Estimator = Callable[[Cell], CostEstimate]
 
 
 @dataclass(frozen=True)
@@ -31,23 +30,17 @@ class Spending:
     """For the cells that are about to run. `agreed`: the user allows any number of calls."""
 
     def __init__(
-        self,
-        cells: Iterable[Cell],
-        rehearse: Rehearse,
-        results: Path,
-        redo_failed: bool,
-        agreed: bool,
+        self, cells: Iterable[Cell], estimate_cost: Estimator, results: Path, agreed: bool
     ) -> None:
         self._is_paid = functools.cache(lambda name: is_paid_for(registry.problem(name)))
         self._ledger, self._agreed = results / FOLDER, agreed
-        self._keeping = Keeping(str(results.absolute()), time.time() if redo_failed else 0.0)
-        self._counts, self._unkept = [0, 0, 0], 0
+        self._uses: list[LedgerUse] = []
         paid = [cell for cell in cells if self._is_paid(cell.problem)]
         self._runs = Counter(map(_series_of, paid))
         self._forecasts: dict[tuple[Any, ...], _Forecast] = {}
         for cell in paid:
             if (key := _series_of(cell)) not in self._forecasts:
-                self._forecasts[key] = _forecast(cell, rehearse)
+                self._forecasts[key] = _forecast(cell, estimate_cost)
                 if self._forecasts[key].is_too_many and not agreed:
                     raise UsageError(
                         f"{cell.problem} is expensive, and with no budget {cell.method} would make "
@@ -69,27 +62,23 @@ class Spending:
         problems = dict.fromkeys(key[0] for key in self._forecasts)
         return [*calls, kept, *filter(None, map(unseen_edits, problems))]
 
-    def terms(self, cell: Cell) -> Job:
-        """What the cell's job needs besides."""
-        if not self._is_paid(cell.problem):
-            return {}
-        ceiling = None if self._agreed else self._forecasts[_series_of(cell)].ceiling
-        return {"keeping": vars(self._keeping), "ceiling": ceiling}
+    def ceiling(self, cell: Cell) -> int | None:
+        if self._agreed or not self._is_paid(cell.problem):
+            return None
+        return self._forecasts[_series_of(cell)].ceiling
 
-    def hear(self, answer: Answer) -> None:
-        if counts := answer.get("ledger"):
-            self._counts = [old + new for old, new in zip(self._counts, counts, strict=True)]
-        elif "ledger" in answer:
-            self._unkept += 1
+    def add(self, use: LedgerUse | None) -> None:
+        self._uses += [use] if use else []
 
     def outcome(self) -> Iterator[str]:
-        calls, reused, failures = self._counts
+        calls, reused = sum(use.calls for use in self._uses), sum(use.reused for use in self._uses)
+        failures = sum(use.reused_failures for use in self._uses)
         if calls:
             yield f"The ledger answered {reused:,} of {calls:,} expensive calls."
         if failures:
             yield f"{failures:,} of its answers were failed calls; --redo-failed makes them again."
-        if self._unkept:
-            yield f"{self._unkept:,} run(s) kept no calls: their workers cannot reach the ledger."
+        if unkept := sum(not use.is_reachable for use in self._uses):
+            yield f"{unkept:,} run(s) kept no calls: their workers cannot reach the ledger."
 
     def _calls(self, key: tuple[Any, ...]) -> str:
         runs = self._runs[key]
@@ -110,18 +99,18 @@ def _series_of(cell: Cell) -> tuple[Any, ...]:
     return cell.problem, cell.method, options_text(cell.options), cell.budget
 
 
-def _forecast(cell: Cell, rehearse: Rehearse) -> _Forecast:
+def _forecast(cell: Cell, estimate_cost: Estimator) -> _Forecast:
     if cell.budget is not None:
         return _Forecast(f"at most {cell.budget:,} calls")
-    found = rehearse(cell)
-    if not found.get("calls"):
+    found = estimate_cost(cell)
+    if not found.calls:
         forecast = _Forecast("an unknown number of calls")
     else:
-        amount = f"{'about' if found['finished'] else 'at least'} {found['calls']:,} calls"
+        amount = f"{'about' if found.finished else 'at least'} {found.calls:,} calls"
         forecast = _Forecast(f"{amount}, going by a trial on a linear g")
     # FORM's calls follow from the number of inputs, and no budget would make them fewer.
     is_search = "approximation" in registry.find_method(cell.method).traits
-    if is_search or cell.options.get("n") is not None or found.get("chosen"):
+    if is_search or cell.options.get("n") is not None or found.chosen:
         return forecast
-    is_too_many = found.get("calls", 0) > MOST_UNASKED_CALLS
+    is_too_many = found.calls > MOST_UNASKED_CALLS
     return replace(forecast, ceiling=MOST_UNASKED_CALLS, is_too_many=is_too_many)

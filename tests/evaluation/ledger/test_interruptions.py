@@ -18,6 +18,7 @@ from pfbench.core.outcome import Cell
 from pfbench.processes import systems
 from pfbench.storage.results import load_results
 from pfbench.studies.engines.sandbox import Sandbox
+from pfbench.studies.messages import Job, LedgerUse
 
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="it forks, and sends POSIX signals"),
@@ -178,21 +179,21 @@ beam ="""
     model("beam =", deaf, "time.sleep(600)\n\ndef g", "os.abort()\n\ndef g")
     sandbox = Sandbox(["model.py"])
 
-    def answer(method, limit, results="out", **more):
-        cell = vars(Cell("beam", method, {}, 10, 0, 0))
-        job = {"cell": cell, "time_limit": limit, "keeping": {"results": results}}
-        return sandbox.run(job | more)
+    def answer(method, limit, results="out", remote=False):
+        ledger = {"keeping": {"results": results}, "remote": remote}
+        (only,) = sandbox.run(Job(Cell("beam", method, {}, 10, 0, 0), limit, ledger=ledger))
+        return only
 
     try:
         hang_at(7)
-        assert "the worker process died" in answer("monte-carlo", None)["run"]["message"]
+        assert "the worker process died" in answer("monte-carlo", None).runs[0].message
         Path("hang").unlink()
-        assert answer("monte-carlo", None)["ledger"] == [10, 6, 0] and paid() == 11
+        assert answer("monte-carlo", None).ledger == LedgerUse(10, 6, 0) and paid() == 11
         # On a cluster, a worker uses the ledger only if it shares the folder.
-        assert answer("monte-carlo", None, remote=True)["ledger"] == [10, 10, 0]
-        assert answer("monte-carlo", None, "elsewhere", remote=True)["ledger"] is None
+        assert answer("monte-carlo", None, remote=True).ledger == LedgerUse(10, 10, 0)
+        assert not answer("monte-carlo", None, "elsewhere", remote=True).ledger.is_reachable
         assert paid() == 10 and not Path("elsewhere").exists()
-        run = answer("deaf", 1)["run"]
+        run = vars(answer("deaf", 1).runs[0])
     finally:
         sandbox.close()
     assert run["status"] == "timeout" and "worker stopped" in run["message"]

@@ -15,10 +15,11 @@ from pfbench.core.outcome import Cell
 from pfbench.runtime import commentary
 from pfbench.runtime.runner import run_for_budgets
 from pfbench.storage.store import Store
-from pfbench.studies.cost_estimate import rehearse
+from pfbench.studies.dry_run import estimate_cost
 from pfbench.studies.manifest import make_manifest
+from pfbench.studies.messages import Answer
 from pfbench.studies.plan import make_plan
-from pfbench.studies.provenance import Stamps
+from pfbench.studies.provenance import Provenance
 from pfbench.studies.resuming import Stored
 from pfbench.studies.spending import MOST_UNASKED_CALLS, Spending, unseen_edits
 from pfbench.studies.study import load_study
@@ -27,11 +28,11 @@ from pfbench.studies.study import load_study
 def spending(method, options=None, budget=None, agreed=False):
     def on_a_stand_in(cell):
         named = registry.problem("beam"), registry.find_method(method)
-        return rehearse(cell, *named, MOST_UNASKED_CALLS)
+        return estimate_cost(cell, *named, MOST_UNASKED_CALLS)
 
     cells = [Cell("beam", method, options or {}, budget, 0, rep) for rep in range(2)]
-    found = Spending(cells, on_a_stand_in, Path(), False, agreed)
-    return found.begin()[0], found.terms(cells[0])["ceiling"]
+    found = Spending(cells, on_a_stand_in, Path(), agreed)
+    return found.begin()[0], found.ceiling(cells[0])
 
 
 @pytest.mark.parametrize("options", [{}, {"level": 0.9}])
@@ -141,8 +142,8 @@ def test_which_stored_runs_of_an_expensive_problem_are_made_again(model):
 
     def stands(problem, status, then=None, now=None, redo_failed=False, **fields):
         cell = Cell(problem, "form", {}, None, 0, 0)
-        answer = {"run": vars(pfbench.Run.of(cell, status, **fields)), "environment": None}
-        store.put(*Stamps(manifest, False).records(answer, then))
+        answer = Answer([pfbench.Run.of(cell, status, **fields)])
+        store.put(*Provenance(manifest, False, store.folder).records(answer, then))
         return Stored(store, manifest, redo_failed).current(cell, now) is not None
 
     assert stands("branin", "error") and not stands("beam", "error")

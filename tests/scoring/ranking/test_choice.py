@@ -12,8 +12,9 @@ from pfbench.scoring.ranking import choice
 from pfbench.scoring.ranking.baseline import comparison_plan
 from pfbench.storage.environment import environment
 from pfbench.storage.store import Record, Store
-from pfbench.studies.engines import xdist
+from pfbench.studies.engines.sandbox import Sandbox
 from pfbench.studies.manifest import describe_problem
+from pfbench.studies.messages import Answer
 from pfbench.studies.preflight import Preflight
 
 PROBLEMS = """
@@ -37,16 +38,14 @@ def mine(task):
 NAMES = ["q3", "q4", "q5", "q6", "q7", "q11"]
 
 
-def run_here(jobs, plugins, workers, deliver, *_):
-    """In the place of the workers, which take seconds to start."""
-    for position, job in enumerate(jobs):
-        cell = job["cell"]
-        runs = (
-            pfbench.run(cell["problem"], cell["method"], rep=cell["rep"], budget=budget)
-            for budget in job.get("budgets", [cell["budget"]])
-        )
-        first, *others = ({"run": vars(run), "environment": environment()} for run in runs)
-        deliver(position, first | {"others": others})
+def run_here(_, job):
+    """In the place of a sandbox, which takes seconds to start."""
+    cell = job.cell
+    runs = [
+        pfbench.run(cell.problem, cell.method, rep=cell.rep, budget=budget)
+        for budget in (cell.budget, *job.smaller_budgets)
+    ]
+    return [Answer(runs, environment())]
 
 
 @pytest.fixture
@@ -54,7 +53,7 @@ def compare(call, made_up, tmp_path, monkeypatch):
     """`mine` scores 50%. `late` scores 0% at 100 calls and 100% otherwise."""
     for found in ("_plugin_methods", "_plugin_problems"):  # so that no other test meets them
         monkeypatch.setattr(registry, found, {})
-    monkeypatch.setattr(xdist, "run_jobs", run_here)
+    monkeypatch.setattr(Sandbox, "run", run_here)
     monkeypatch.setattr(Preflight, "probe_problems", lambda _: None)
     (tmp_path / "grounds.py").write_text(PROBLEMS)
     (tmp_path / "mine.py").write_text(MINE)
@@ -134,13 +133,14 @@ def test_after_an_edit_the_reason_comes_first_and_older_runs_are_kept_apart(
     assert "None of them scores higher than it." in compare(narrow)[1]
 
     def announced(*arguments):
-        print("the runs start")
-        run_here(*arguments)
+        print("a run starts")
+        return run_here(*arguments)
 
-    monkeypatch.setattr(xdist, "run_jobs", announced)
+    monkeypatch.setattr(Sandbox, "run", announced)
     (tmp_path / "mine.py").write_text(MINE.replace("0.0115", "0.01"))
     _, output, errors = compare(narrow)
-    assert output.startswith("4 runs of mine are out of date: mine.py changed\nthe runs start\nSta")
+    outdated = "4 runs of mine are out of date: mine.py changed\n"
+    assert output.startswith(outdated + "a run starts\n" * 4 + "Sta")
     assert "4 older runs of mine left out (mine.py changed); --all-versions shows them" in errors
     assert {method for method, _, _ in ranked(tmp_path)} == {"mine", "late"}
 

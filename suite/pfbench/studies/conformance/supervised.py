@@ -1,6 +1,5 @@
 """The checks in a sandbox, so that a method that hangs or ends its process fails one of them."""
 
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Any
 
 from ...core.errors import UsageError
 from ..engines.sandbox import Sandbox
+from ..messages import Check, Checked, Lost, Refused
 from .outcomes import NAMES, Outcome
 
 
@@ -18,17 +18,16 @@ def supervised_checks(
     time_limit: float,
     reps: int | None = None,
 ) -> Iterator[Outcome]:
-    settings = json.dumps({"options": options, "reps": reps})
     with closing(Sandbox([str(plugin) for plugin in plugins])) as sandbox:
         for name in NAMES:
-            reply = sandbox.ask({"check": name, "method": method, "settings": settings}, time_limit)
-            if "refused" in reply:
-                raise UsageError(reply["refused"].removeprefix("in a worker, "))
-            if "lost" in reply:
+            reply = sandbox.ask(Check(name, method, time_limit, dict(options), reps))
+            if isinstance(reply, Refused):
+                raise UsageError(reply.reason.removeprefix("in a worker, "))
+            if isinstance(reply, Lost):
                 advice = "A method must return an Estimate in time, and leave its process alive"
-                outcome = Outcome(name, "FAIL", f"{reply['lost'][1]}. {advice}")
-            else:
-                outcome = Outcome(**reply["outcome"])
+                reply = Checked("FAIL", f"{reply.cause}. {advice}")
+            assert isinstance(reply, Checked)
+            outcome = Outcome(name, reply.result, reply.note)
             yield outcome
             if outcome.ends_the_checks:
                 return

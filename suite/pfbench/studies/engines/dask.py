@@ -4,7 +4,6 @@ The scheduler needs only Dask: it unpickles each task, so a task holds nothing o
 """
 
 import importlib
-import json
 import os
 import pickle
 import tempfile
@@ -19,8 +18,9 @@ from typing import Any
 
 from distributed import Client, KilledWorker, as_completed
 
+from ...compat.engines import also_for_dicts
 from ...core.errors import UsageError
-from . import Answer, Deliver, Job, failure
+from ..messages import Deliver, Job, Lost, decode, encode
 from .sandbox import Sandbox
 
 BATCH_SECONDS = 1.0  # long beside Dask's cost for a task, and little to lose with a worker
@@ -45,6 +45,7 @@ class Shipment:
         return cls(uuid.uuid4().hex, contents, names, here.relative_to(root).as_posix())
 
 
+@also_for_dicts
 def run_jobs(jobs: Sequence[Job], shipment: Shipment, address: str, deliver: Deliver) -> None:
     try:
         client = Client(address, timeout=15, set_as_default=False)
@@ -71,21 +72,19 @@ def _run_batches(client: Client, jobs: Sequence[Job], shipment: Shipment, delive
         while waiting and len(batches) < slots:
             positions = _next_batch(waiting, jobs, seconds_each, slots)
             key = f"pfbench-{shipment.token}-{positions[0]}"
-            batch = json.dumps([jobs[p] for p in positions])
+            batch = encode([jobs[p] for p in positions])
             finished.add(client.submit(on_worker, "_run_batch", shipped, batch, key=key))
             batches[key] = positions
         future = next(finished)
         positions = batches.pop(future.key)
         try:
-            answers = future.result()
+            answers = decode(future.result())
         except ImportError as error:
             raise UsageError(f"a Dask worker needs pfbench[cluster] installed: {error}") from None
         except KilledWorker:
             cause = "every Dask worker that was given this run died"
-            answers = [(failure(jobs[p], "error", cause), BATCH_SECONDS) for p in positions]
+            answers = [(Lost("error", cause), BATCH_SECONDS)] * len(positions)
         for position, (answer, seconds) in zip(positions, answers, strict=True):
-            if "refused" in answer:
-                raise UsageError(answer["refused"])
             seconds_each[_pair(jobs[position])] = seconds
             deliver(position, answer)
 
@@ -115,15 +114,16 @@ def _next_batch(
 
 
 def _pair(job: Job) -> tuple[str, str]:
-    return job["cell"]["problem"], job["cell"]["method"]
+    return job.cell.problem, job.cell.method
 
 
 # What follows runs on the workers, where each thread keeps one sandbox for each command.
 _sandboxes: dict[tuple[str, int], tuple[Sandbox, tempfile.TemporaryDirectory[str]]] = {}
 
 
-def _run_batch(fields: dict[str, Any], batch: str) -> list[tuple[Answer, float]]:
-    shipment, jobs = Shipment(**fields), json.loads(batch)
+def _run_batch(fields: dict[str, Any], batch: str) -> str:
+    """What comes of each job, with its seconds."""
+    shipment, jobs = Shipment(**fields), decode(batch)
     key = shipment.token, threading.get_ident()
     if key not in _sandboxes:
         _sandboxes[key] = _unpack(shipment)
@@ -133,7 +133,7 @@ def _run_batch(fields: dict[str, Any], batch: str) -> list[tuple[Answer, float]]
             break
         start = time.monotonic()
         answers.append((sandbox.run(job), time.monotonic() - start))
-    return answers
+    return encode(answers)
 
 
 def _unpack(shipment: Shipment) -> tuple[Sandbox, tempfile.TemporaryDirectory[str]]:

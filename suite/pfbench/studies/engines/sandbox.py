@@ -4,7 +4,6 @@ This side imports no numerical library: it only sends jobs, and watches the cloc
 """
 
 import contextlib
-import json
 import math
 import os
 import queue
@@ -15,12 +14,26 @@ import tempfile
 import threading
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
+from ...compat.engines import also_for_a_dict
 from ...processes import systems
-from . import Answer, Job, failure, heartbeat
-from .budgets import run_budgets
+from ..messages import (
+    Answer,
+    Clock,
+    Job,
+    Lost,
+    Notice,
+    Refused,
+    Reply,
+    Request,
+    Retire,
+    decode,
+    encode,
+)
+from . import heartbeat
 
 GRACE_SECONDS = 2.0  # for the child to notice its own time limit and keep the count of calls
 OFF_CLOCK_SECONDS = 600.0  # at least this long for imports, compilation and the harness's checks
@@ -28,36 +41,46 @@ OFF_CLOCK_SECONDS = 600.0  # at least this long for imports, compilation and the
 # would store this death as the method's error.
 _REQUESTS_TO_STOP, _SIGNAL_SECONDS = (signal.SIGINT, signal.SIGTERM), 2.0
 MOST_LEAKED_BYTES = 2**30
-_FOR_EVER = threading.TIMEOUT_MAX / 2
+_WAKE_SECONDS = 0.2  # Ctrl-C does not break a wait on Windows, nor once OpenTURNS is loaded
+_WORKER = "pfbench.studies.engines.worker"
 _ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "OPENTURNS")
 
 
 class Sandbox:
-    """folder: the child's working directory. pulses: the folder where a command looks for them."""
+    """folder: the child's working directory. heartbeats: where a command looks for them."""
 
     def __init__(
-        self, plugins: Sequence[str], folder: str | None = None, pulses: str | None = None
+        self, plugins: Sequence[str], folder: str | None = None, heartbeats: str | None = None
     ) -> None:
-        self._plugins, self._folder, self._pulses = list(plugins), folder, pulses
-        self._pulse = Path()
+        self._plugins, self._folder, self._heartbeats = list(plugins), folder, heartbeats
+        self._heartbeat = Path()
         self._first_held = 0
         self._last_reading: heartbeat.Reading | None = None
         self._child: subprocess.Popen[bytes] | None = None
 
-    def run(self, job: Job) -> Answer:
-        return run_budgets(job, self._run_once)
+    @also_for_a_dict
+    def run(self, job: Job) -> list[Answer] | Refused:
+        """The cell under each budget, largest first, in as few runs as the method allows."""
+        waiting, answers = [*job.smaller_budgets], []
+        while isinstance(answer := self._run_once(job), Answer):
+            answers.append(answer)
+            served = {run.budget for run in answer.runs}
+            if not (waiting := [budget for budget in waiting if budget not in served]):
+                return answers
+            cell = replace(job.cell, budget=waiting.pop())
+            job = replace(job, cell=cell, smaller_budgets=waiting)
+        return answer
 
-    def _run_once(self, job: Job) -> Answer:
-        reply = self.ask(job, job["time_limit"])
-        if reply.pop("has_pool", False):
-            self.close()  # a pool replaces workers that are killed, so its owner must end too
-        elif self._has_leaked():
+    def _run_once(self, job: Job) -> Answer | Refused:
+        reply = self.ask(job)
+        if isinstance(reply, Lost):
+            last = self._last_reading if reply.status == "timeout" else None
+            known = {"calls": last.calls, **last.estimate} if last else {}
+            return job.failure(reply.status, reply.cause, **known)
+        assert isinstance(reply, Answer | Refused)
+        if self._has_leaked():
             self.close()
-        if "lost" not in reply:
-            return reply
-        (status, cause), last = reply["lost"], self._last_reading
-        known = {"calls": last.calls, **last.estimate} if last and status == "timeout" else {}
-        return failure(job, status, cause, **known)
+        return reply
 
     def _has_leaked(self) -> bool:
         """Whether the child holds far more than after its first run, and could be killed for it."""
@@ -65,29 +88,37 @@ class Sandbox:
         self._first_held = self._first_held or held
         return held > self._first_held + MOST_LEAKED_BYTES
 
-    def ask(self, request: dict[str, Any], limit: float | None) -> dict[str, Any]:
-        """The child's reply; or if there is none, `lost` with a status and the cause."""
+    def ask(self, request: Request) -> Reply:
         if self._child is None or self._child.poll() is not None:
             self.close()
             self._start()
         assert self._child is not None and self._child.stdin is not None
-        request = request | {"time_limit": limit, "pulse": str(self._pulse)}
+        limit, retires = request.time_limit, False
         with contextlib.suppress(OSError):  # if the child has died, the next read says so
-            self._child.stdin.write(json.dumps(request).encode() + b"\n")
+            self._child.stdin.write(encode(request).encode() + b"\n")
             self._child.stdin.flush()
-        wait = off_clock = math.inf if limit is None else max(OFF_CLOCK_SECONDS, limit)
+        off_clock = math.inf if limit is None else max(OFF_CLOCK_SECONDS, limit)
+        deadline = time.monotonic() + off_clock
         while True:
             try:
-                message = self._messages.get(timeout=wait if wait < _FOR_EVER else None)
+                message = self._messages.get(timeout=_WAKE_SECONDS)
             except queue.Empty:
+                if time.monotonic() < deadline:
+                    continue
                 self.close()
-                return {"lost": ["timeout", f"no answer within {limit:g} s; worker stopped"]}
+                return Lost("timeout", f"no answer within {limit:g} s; worker stopped")
             if message is None:
-                return {"lost": ["error", self._cause_of_death()]}
-            if "seconds_left" not in message:
+                return Lost("error", self._cause_of_death())
+            if isinstance(message, Clock):
+                left = message.seconds_left
+                wait = off_clock if left is None else max(left, 0) + GRACE_SECONDS
+                deadline = time.monotonic() + wait
+            elif isinstance(message, Retire):
+                retires = True
+            else:
+                if retires:
+                    self.close()
                 return message
-            left = message["seconds_left"]
-            wait = off_clock if left is None else max(left, 0) + GRACE_SECONDS
 
     def close(self) -> None:
         if self._child is None:
@@ -96,19 +127,19 @@ class Sandbox:
         # All that it started too, since a method may run an external program.
         systems.kill_tree(child.pid, has_ended=child.returncode is not None)
         child.wait()
-        self._last_reading = heartbeat.read(self._pulse)
+        self._last_reading = heartbeat.read(self._heartbeat)
         with contextlib.suppress(OSError):
-            self._pulse.unlink()
+            self._heartbeat.unlink()
         for stream in (child.stdin, self._output):
             with contextlib.suppress(OSError):
                 stream.close()  # type: ignore[union-attr]
 
     def _start(self) -> None:
-        self._pulse, self._first_held = heartbeat.new_file(self._pulses), 0
+        self._heartbeat, self._first_held = heartbeat.new_file(self._heartbeats), 0
         self._output = tempfile.TemporaryFile()  # noqa: SIM115 (closed in `close`)
         self._child = subprocess.Popen(
             # -P: a file in the working directory must not shadow a library.
-            [sys.executable, "-P", "-m", "pfbench.studies.engines.worker", *self._plugins],
+            [sys.executable, "-P", "-m", _WORKER, str(self._heartbeat), *self._plugins],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._output,
@@ -116,7 +147,7 @@ class Sandbox:
             env=os.environ | {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD},
             **systems.apart(),  # Ctrl-C reaches the command only, and makes no false errors
         )
-        self._messages: queue.SimpleQueue[dict[str, Any] | None] = queue.SimpleQueue()
+        self._messages: queue.SimpleQueue[Reply | Notice | None] = queue.SimpleQueue()
         listening = (self._child.stdout, self._messages)
         threading.Thread(target=_listen, args=listening, daemon=True).start()
 
@@ -135,8 +166,8 @@ class Sandbox:
         return "; its last output: ".join([f"the worker process died ({how})", *last_words])
 
 
-def _listen(stream: IO[bytes], messages: "queue.SimpleQueue[dict[str, Any] | None]") -> None:
+def _listen(stream: IO[bytes], messages: "queue.SimpleQueue[Reply | Notice | None]") -> None:
     with stream, contextlib.suppress(ValueError):  # a line cut short by the child's death
         for line in stream:
-            messages.put(json.loads(line))
+            messages.put(decode(line))
     messages.put(None)

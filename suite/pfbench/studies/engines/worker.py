@@ -1,37 +1,42 @@
 """The process inside a sandbox: one JSON request a line in, one JSON reply a line out."""
 
 import contextlib
-import json
 import os
 import queue
 import signal
 import sys
 import threading
-from typing import IO, Any
+from typing import IO
 
 from ...processes import systems
+from ..messages import Clock, Notice, Reply, Request, Retire, decode, encode
+from . import heartbeat
 
 
-def main(plugins: list[str]) -> None:
+def main(plugins: list[str], heartbeat_file: str | None = None) -> None:
     # Keep the pipes for the protocol, out of the way of whatever a method reads or prints.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     signal.signal(signal.SIGINT, lambda *_: None)  # only the command decides what Ctrl-C means
-    waiting: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
+    waiting: queue.SimpleQueue[Request] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, waiting), daemon=True).start()
 
     from .services import Services
 
-    def send(message: dict[str, Any]) -> None:
-        replies.write(json.dumps(message).encode() + b"\n")
+    def send(message: Reply | Notice) -> None:
+        replies.write(encode(message).encode() + b"\n")
         replies.flush()
 
-    services = Services(plugins, lambda left: send({"seconds_left": left}))
+    file = heartbeat_file or str(heartbeat.new_file(None))
+    services = Services(plugins, file, lambda left: send(Clock(left)))
     while True:
         request = waiting.get()
         _forget_output()
-        send(services.reply(request))
+        reply = services.reply(request)
+        if services.has_pool():
+            send(Retire())
+        send(reply)
 
 
 def _forget_output() -> None:
@@ -43,12 +48,12 @@ def _forget_output() -> None:
             os.lseek(2, 0, os.SEEK_SET)
 
 
-def _listen(requests: IO[bytes], waiting: "queue.SimpleQueue[dict[str, Any]]") -> None:
+def _listen(requests: IO[bytes], waiting: "queue.SimpleQueue[Request]") -> None:
     with contextlib.suppress(ValueError):
         for line in requests:
-            waiting.put(json.loads(line))
+            waiting.put(decode(line))
     systems.kill_tree(os.getpid())  # the command has gone, perhaps killed: leave nothing running
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main(sys.argv[2:], sys.argv[1])

@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import json
 import os
 import signal
 import tempfile
@@ -14,7 +13,8 @@ from typing import Any
 import psutil
 import pytest
 
-from . import Deliver, Job, failure
+from ...compat.engines import also_for_dicts
+from ..messages import Deliver, Job, Lost, decode, encode
 from .xdist_cells import JOBS_FILE
 
 _UNUSED = (
@@ -28,21 +28,22 @@ _UNUSED = (
 )
 
 
+@also_for_dicts
 def run_jobs(
     jobs: Sequence[Job],
     plugins: Sequence[Path],
     workers: int,
     deliver: Deliver,
-    pulses: str | None = None,
+    heartbeats: str | None = None,
 ) -> None:
     output, environment = io.StringIO(), dict(os.environ)
     with tempfile.TemporaryDirectory(prefix="pfbench-") as scratch, _own_pytest_settings():
         folder = Path(scratch)
         content = {"jobs": jobs, "plugins": [str(p) for p in plugins], "folder": os.getcwd()}
-        (folder / JOBS_FILE).write_text(json.dumps(content | {"pulses": pulses}))
+        (folder / JOBS_FILE).write_text(encode(content | {"heartbeats": heartbeats}))
         (folder / "pytest.ini").write_text("[pytest]\n")
         handed = {"jobs": str(folder / JOBS_FILE), "command": os.getpid()}
-        listener = _Listener(jobs, deliver, handed | {"environment": environment})
+        listener = _Listener(deliver, handed | {"environment": environment})
         arguments = [
             *("-c", str(folder / "pytest.ini"), "--noconftest"),
             *("-p", "xdist.plugin", "-p", "pfbench.studies.engines.xdist_cells"),
@@ -62,8 +63,8 @@ def run_jobs(
 
 
 class _Listener:
-    def __init__(self, jobs: Sequence[Job], deliver: Deliver, handed: dict[str, Any]) -> None:
-        self._jobs, self._deliver, self._handed = jobs, deliver, handed
+    def __init__(self, deliver: Deliver, handed: dict[str, Any]) -> None:
+        self._deliver, self._handed = deliver, handed
         self._worker_pids: dict[str, int] = {}
         self.answered = 0
         self.fault: Exception | None = None
@@ -104,10 +105,10 @@ class _Listener:
             return
         position = int(report.nodeid.rpartition("::")[2])
         if report.passed:
-            answer = json.loads(str(dict(report.user_properties)["answer"]))
+            answer = decode(str(dict(report.user_properties)["answer"]))
         else:
             cause = str(report.longrepr).strip().splitlines()[-1].partition(" while running")[0]
-            answer = failure(self._jobs[position], "error", f"the worker process died: {cause}")
+            answer = Lost("error", f"the worker process died: {cause}")
         try:
             self._deliver(position, answer)
         except Exception as fault:  # such as a full disk: more runs would only be lost

@@ -1,6 +1,5 @@
 """The pytest plug-in inside each xdist worker: every job of a jobs file is one test item."""
 
-import json
 import os
 import signal
 import threading
@@ -13,7 +12,7 @@ import psutil
 import pytest
 
 from ...processes import systems
-from . import Job
+from ..messages import Job, decode, encode
 from .sandbox import Sandbox
 
 JOBS_FILE = "jobs.json"
@@ -62,11 +61,11 @@ def pytest_runtest_protocol(item: "JobItem") -> bool:
 
 class Jobs(pytest.File):
     def collect(self) -> Iterator[pytest.Item]:
-        content = json.loads(self.path.read_bytes())
+        content = decode(self.path.read_bytes())
         # What was set for pytest's sake must not reach a user's code.
         os.environ.clear()
         os.environ.update(self.config.workerinput["environment"])  # type: ignore[attr-defined]
-        sandbox = Sandbox(content["plugins"], content["folder"], content["pulses"])
+        sandbox = Sandbox(content["plugins"], content["folder"], content["heartbeats"])
         self.config.add_cleanup(sandbox.close)
         for position, job in enumerate(content["jobs"]):
             yield JobItem.from_parent(self, name=str(position), job=job, sandbox=sandbox)
@@ -78,4 +77,4 @@ class JobItem(pytest.Item):
         self._job, self._sandbox = job, sandbox
 
     def runtest(self) -> None:
-        self.user_properties.append(("answer", json.dumps(self._sandbox.run(self._job))))
+        self.user_properties.append(("answer", encode(self._sandbox.run(self._job))))
