@@ -56,24 +56,32 @@ def minmax(
     rank: int,
     skipped: int,
 ) -> Array:
-    """Four rows: the two limits, the largest σ₋ᵢ, and a value that at most `skipped` σ₋ᵢ pass.
+    """Six rows: the two limits, the largest σ₋ᵢ, a value that at most `skipped` σ₋ᵢ pass, the
+    second largest, and the i of the largest.
 
     `weights` has a row for each design point, and a column for each point of the population.
     """
     n, count = weights.shape
-    out, kept, found = np.empty((4, count)), np.empty((_ROWS, n + 1)), np.empty(_ROWS, np.uint64)
+    out, kept, found = np.empty((6, count)), np.empty((_ROWS, n + 1)), np.empty(_ROWS, np.uint64)
     least, most = np.empty(_ROWS), np.empty(_ROWS)
     largest, total = np.empty(_ROWS), np.empty(_ROWS)  # of λᵢ²/qᵢ, which is σ₋ᵢ² − σ²
+    second, nearest = np.empty(_ROWS), np.empty(_ROWS)
     squares, ranked = scores * scores, np.sort(scores * scores)[rank]
     for start in range(0, count, _ROWS):
         size, shares = min(_ROWS, count - start), share[start:]
         least[:], most[:], largest[:], total[:], found[:] = np.inf, -np.inf, 0.0, 0.0, 0
+        second[:], nearest[:] = 0.0, 0.0
         for i in range(n):
             row, shift, inverse = weights[i][start:], shifts[i], 1 / precisions[i]
             for j in range(size):
                 moved = row[j] * shift
                 least[j] = moved if moved < least[j] else least[j]
                 most[j] = moved if moved > most[j] else most[j]
+            for j in range(size):
+                excess = row[j] * row[j] * inverse
+                nearest[j] = float(i) if excess > largest[j] else nearest[j]
+                lesser = excess if excess < largest[j] else largest[j]
+                second[j] = lesser if lesser > second[j] else second[j]
             # σ₋ᵢ ≥ σ, so the quantile is at least σ times that of the scores. Few margins are.
             square, reaching = squares[i], 0
             for j in range(size):
@@ -91,6 +99,7 @@ def minmax(
             out[0, at], out[1, at] = least[j] + mean[at] - quantile, most[j] + mean[at] + quantile
             greatest, typical = _sds(shares[j], largest[j], total[j], skipped)
             out[2, at], out[3, at] = prior_sd * greatest, prior_sd * typical
+            out[4, at], out[5, at] = prior_sd * math.sqrt(shares[j] + second[j]), nearest[j]
     return out
 
 
@@ -106,7 +115,7 @@ def jplus(
     rank: int,
     skipped: int,
 ) -> Array:
-    """As `minmax`, for the J+GP band."""
+    """The first four rows of `minmax`, for the J+GP band."""
     n, count = weights.shape
     out, kept = np.empty((4, count)), np.empty((2, _ROWS, n + 1))
     found, reaches = np.empty((2, _ROWS), np.uint64), np.empty((2, _ROWS))  # below, and above

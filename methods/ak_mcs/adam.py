@@ -15,29 +15,79 @@ from pfbench import Array
 
 from ..surrogates import kernels, likelihood
 from ..surrogates.gaussian_process import GaussianProcess, Kernel, fit
+from .loss_table import TOLERANCE, Grid, LossTable, largest_design
 
 STEPS, RATE = 100, 0.1
 NOISE = 1e-4  # a variance, as a share of that of g on the design
 _DECAYS, _EPSILON = (0.9, 0.999), 1e-8
+_TABLE_FROM, _DIGITS = 100.0, (6.5, 7.5)
 
 
 def fit_by_adam(x: Array, y: Array, spread: Array, kernel: Kernel) -> GaussianProcess:
     """The process after `STEPS` steps. `spread` is each input's standard deviation."""
-    if np.ptp(y) == 0:
-        return fit(x, y, kernel=kernel)
-    spread = np.where(spread > 0, spread, 1.0)
-    centre, size = y.mean(), np.ptp(y) * (y / np.ptp(y)).std()
-    loss = Loss((x - x.mean(axis=0)) / spread, (y - centre) / size, kernel)
-    raw, first, second = np.zeros((3, 2 + x.shape[1]))
-    for step in range(1, STEPS + 1):
-        gradient = loss.gradient(raw)
-        first += (1 - _DECAYS[0]) * (gradient - first)
-        second += (1 - _DECAYS[1]) * (gradient * gradient - second)
-        typical = np.sqrt(second / (1 - _DECAYS[1] ** step)) + _EPSILON
-        raw -= RATE / (1 - _DECAYS[0] ** step) * first / typical
-    positive = np.logaddexp(0, raw[1:])
-    trend, sd = float(centre + size * raw[0]), float(size * math.sqrt(positive[0]))
-    return GaussianProcess(x, y, spread * positive[1:], trend, sd, kernel, NOISE / positive[0])
+    return AdamFits(spread, kernel).fit(x, y)
+
+
+class AdamFits:
+    """`fit_by_adam` for a growing design. Once that is large, a `LossTable` gives the gradients.
+
+    A step outside the table, and any fit for which it is not accurate, has exact ones instead.
+    """
+
+    def __init__(self, spread: Array, kernel: Kernel) -> None:
+        self._spread, self._kernel = np.where(spread > 0, spread, 1.0), kernel
+        self._table: LossTable | None = None
+        self._path: Array | None = None  # of the last fit, in the table's coordinates
+        self._next_try = _TABLE_FROM
+
+    def fit(self, x: Array, y: Array) -> GaussianProcess:
+        if np.ptp(y) == 0:
+            return fit(x, y, kernel=self._kernel)
+        spread, kernel = self._spread, self._kernel
+        centre, size = y.mean(), np.ptp(y) * (y / np.ptp(y)).std()
+        table, loss, path = self._table_for(x / spread, y), None, []
+        raw, first, second = np.zeros((3, 2 + x.shape[1]))
+        for step in range(1, STEPS + 1):
+            positive = np.logaddexp(0, raw[1:])
+            path.append(np.log(positive))
+            gradient = table.gradient(raw[0], path[-1], centre, size) if table else None
+            if gradient is None:
+                loss = loss or Loss((x - x.mean(axis=0)) / spread, (y - centre) / size, kernel)
+                gradient, self._table = loss.gradient(raw), None
+            else:
+                gradient = _in_raw_terms(gradient, raw, positive, len(y))
+            first += (1 - _DECAYS[0]) * (gradient - first)
+            second += (1 - _DECAYS[1]) * (gradient * gradient - second)
+            typical = np.sqrt(second / (1 - _DECAYS[1] ** step)) + _EPSILON
+            raw -= RATE / (1 - _DECAYS[0] ** step) * first / typical
+        self._path, positive = np.array(path), np.logaddexp(0, raw[1:])
+        trend, sd = float(centre + size * raw[0]), float(size * math.sqrt(positive[0]))
+        return GaussianProcess(x, y, spread * positive[1:], trend, sd, kernel, NOISE / positive[0])
+
+    def _table_for(self, x: Array, y: Array) -> LossTable | None:
+        if self._table is not None and not self._table.follow(x, y):
+            self._table = None
+        if self._table is not None and self._table.error <= TOLERANCE:
+            return self._table
+        self._table = None
+        if self._path is None or len(y) < self._next_try:
+            return None
+        for digits in _DIGITS:
+            grid = Grid(self._path, digits)
+            if len(y) > 0.9 * largest_design(grid):
+                break
+            self._table = LossTable(grid, x, y, self._kernel, NOISE)
+            if self._table.error <= TOLERANCE:
+                return self._table
+            self._table = None
+        self._next_try = 1.1 * len(y)
+        return None
+
+
+def _in_raw_terms(gradient: Array, raw: Array, positive: Array, n: int) -> Array:
+    """The loss's gradient, from that of 2n times it in the trend and the logarithms of the rest."""
+    gradient[1:] *= special.expit(raw[1:]) / positive
+    return gradient / (2 * n)
 
 
 class Loss:
@@ -63,5 +113,4 @@ class Loss:
         triangle -= weights[:, None] * scaled
         triangle *= kernels.slope(self._kernel, points)
         gradient[2:] = self._squares @ triangle.ravel() / (scales * scales)
-        gradient[1:] *= special.expit(raw[1:]) / positive
-        return gradient / (2 * n)
+        return _in_raw_terms(gradient, raw, positive, n)

@@ -24,6 +24,7 @@ from .state import State, once_per_iteration
 Variant = Literal["jplus", "minmax"]
 
 _NEIGHBOURS = 8  # leaving out any other design point changes σ(x) little
+_SECOND = "second largest σ₋ᵢ"
 _LAZY_MARGIN = 1.15
 _BLOCK_VALUES, _FEWEST_ROWS = 2**16, 768  # fewer rows would leave the triangular products slow
 
@@ -53,9 +54,12 @@ def conformal_band(state: State, variant: Variant, level: float) -> Band:
     def limits(rows: Rows) -> tuple[Array, Array]:
         blocks = np.array_split(rows, 1 + len(rows) // max(_FEWEST_ROWS, _BLOCK_VALUES // n))
         found = [_limits(variant, process, state.points[b], scores, rank, skipped) for b in blocks]
-        lower, upper, largest_sd, typical_sd = np.concatenate(found, axis=1)
+        lower, upper, largest_sd, typical_sd, *further = np.concatenate(found, axis=1)
         largest.tighten(process, rows, largest_sd)
         typical.tighten(process, rows, typical_sd)
+        if further:
+            state.ceiling(_SECOND).tighten(process, rows, further[0])
+            _nearest(state)[rows] = further[1]
         if "offsets" in state.memory:
             state.memory["offsets"][:, rows] = (lower, upper) - state.mean[rows]
         return lower, upper
@@ -68,7 +72,18 @@ def conformal_band(state: State, variant: Variant, level: float) -> Band:
     margin = ordered[rank] * most
     if rank + _NEIGHBOURS < n:
         margin = np.minimum(margin, ordered[rank + _NEIGHBOURS] * typical.at(process))
-    return Band(state, limits, margin + (margin if variant == "jplus" else ordered[-1] * most))
+    if variant == "jplus":
+        return Band(state, limits, 2 * margin)
+    others = np.minimum(state.ceiling(_SECOND).at(process), most)
+    shift = np.maximum(scores[_nearest(state)] * most, ordered[-1] * others)
+    return Band(state, limits, margin + shift)
+
+
+def _nearest(state: State) -> Rows:
+    """For each point, the i whose σ₋ᵢ was the largest, and is left out of the second ceiling."""
+    if "nearest" not in state.memory:
+        state.memory["nearest"] = np.zeros(len(state.points), dtype=np.intp)
+    return state.memory["nearest"]
 
 
 def remembered_limits(state: State) -> tuple[Array, Array]:
@@ -86,7 +101,7 @@ def _whole_line(rows: Rows) -> tuple[Array, Array]:
 def _limits(
     variant: Variant, process: GaussianProcess, x: Array, scores: Array, rank: int, skipped: int
 ) -> Array:
-    """Four rows: the lower and upper limits, the largest σ₋ᵢ, and the largest after `skipped`."""
+    """The lower and upper limits, and then rows for the ceilings."""
     mean, share, weights = process.influences(x)
     factors, columns = process.leave_one_out_factors(), np.ascontiguousarray(weights.T)
     find = prepare().jplus if variant == "jplus" else prepare().minmax

@@ -7,7 +7,7 @@ from pfbench import Array
 
 from ..jumps import learnable
 from ..surrogates.gaussian_process import GaussianProcess, fit
-from .adam import fit_by_adam
+from .adam import AdamFits
 from .screen import Rows
 from .settings import Settings
 
@@ -20,7 +20,8 @@ class Design:
     def __init__(self, task: pfbench.Task, points: Array, rows: Rows, settings: Settings) -> None:
         self._task, self._settings, self.called = task, settings, rows
         self.x, self.y = task.observe(points[rows])
-        self._spread = points.std(axis=0) if settings.fitting == "adam" else None
+        is_adam = settings.fitting == "adam"
+        self._adam = AdamFits(points.std(axis=0), settings.kernel) if is_adam else None
         self._process, self._fitted_at = self._fit(None), len(rows)
 
     def add(self, points: Array, row: int) -> None:
@@ -45,6 +46,6 @@ class Design:
 
     def _fit(self, start: GaussianProcess | None) -> GaussianProcess:
         values, kernel = learnable(self.y), self._settings.kernel
-        if self._spread is not None:
-            return fit_by_adam(self.x, values, self._spread, kernel)
+        if self._adam is not None:
+            return self._adam.fit(self.x, values)
         return fit(self.x, values, start=start, kernel=kernel, nugget=self._settings.nugget)

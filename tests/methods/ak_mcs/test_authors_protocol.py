@@ -6,8 +6,8 @@ from scipy import optimize, stats
 from sklearn.gaussian_process.kernels import Matern
 
 import pfbench
-from pfbench.methods.ak_mcs import State
-from pfbench.methods.ak_mcs.adam import NOISE, Loss, fit_by_adam
+from pfbench.methods.ak_mcs import State, adam
+from pfbench.methods.ak_mcs.adam import NOISE, AdamFits, Loss, fit_by_adam
 from pfbench.methods.ak_mcs.learning import minus_u
 
 FIXED = {"population": 2000, "max_population": 2000, "min_added": 0, "require_failure": False}
@@ -24,6 +24,41 @@ def test_the_gradient_is_that_of_the_likelihood():
 
     expected = optimize.approx_fprime(raw, loss, 1e-7)
     assert Loss(x, y, "matern52").gradient(raw) == pytest.approx(expected, rel=1e-3, abs=1e-5)
+
+
+def exact_gradients_needed(monkeypatch, dimension, kernel="matern52", changed=0):
+    """In the last of five fits to a growing design, which must agree with the plain fit."""
+    monkeypatch.setattr(adam, "_TABLE_FROM", 60)
+    x = np.random.default_rng(0).normal(size=(64, dimension))
+    y, spread = 1e6 + 100 * np.cos(4 * x).sum(axis=1), np.full(dimension, 1.1)
+    fits, gradient, exact = AdamFits(spread, kernel), Loss.gradient, []
+    for n in range(59, 63):
+        fits.fit(x[:n], y[:n])
+    y = y + changed * (np.arange(64) == 0)
+    plain = fit_by_adam(x, y, spread, kernel)
+    monkeypatch.setattr(Loss, "gradient", lambda *given: exact.append(1) or gradient(*given))
+    found = fits.fit(x, y)
+    assert found.length_scales == pytest.approx(plain.length_scales, rel=1e-3)
+    assert found.prior_sd == pytest.approx(plain.prior_sd, rel=1e-3)
+    assert found.trend == pytest.approx(plain.trend, abs=1e-3 * plain.prior_sd)
+    return len(exact)
+
+
+@pytest.mark.parametrize("dimension", [1, 2])
+def test_interpolated_gradients_give_the_same_fit(monkeypatch, dimension):
+    assert exact_gradients_needed(monkeypatch, dimension) < adam.STEPS / 2
+
+
+@pytest.mark.parametrize(
+    "case", [{"dimension": 6}, {"changed": 900}, {"kernel": "squared-exponential"}], ids=str
+)
+def test_so_does_a_design_that_the_table_may_not_suit(monkeypatch, case):
+    exact_gradients_needed(monkeypatch, **{"dimension": 2} | case)
+
+
+def test_a_table_that_fails_its_check_is_not_used(monkeypatch):
+    monkeypatch.setattr(adam, "_DIGITS", (2,))
+    assert exact_gradients_needed(monkeypatch, 2) == adam.STEPS
 
 
 def test_the_noise_is_part_of_the_sd_and_of_its_ceiling():
