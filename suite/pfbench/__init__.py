@@ -7,9 +7,10 @@ from .compat import paths as _paths
 
 if TYPE_CHECKING:
     from .catalogue.registry import method, problem
-    from .core.distributions import Array, Inputs, gumbel, lognormal
+    from .core.distributions import Array, Inputs
     from .core.errors import BudgetExhausted, UsageError
     from .core.inputs.conversion import mixture
+    from .core.inputs.families import gumbel, lognormal, normal, weibull
     from .core.outcome import Estimate, Run
     from .core.problem import LowFidelity, Problem
     from .evaluation.programs.program import Program
@@ -39,10 +40,12 @@ __all__ = [
     "lognormal",
     "method",
     "mixture",
+    "normal",
     "outside_method",
     "problem",
     "run",
     "run_study",
+    "weibull",
 ]
 
 # Names load on first use: a process that only hands out cells should not pay for SciPy.
@@ -61,8 +64,10 @@ _HOMES = {
     "debug": "runtime.debugger",
     "load_results": "storage.frames",
     "run_study": "studies.from_python",
-    "gumbel": "core.distributions",
-    "lognormal": "core.distributions",
+    "gumbel": "core.inputs.families",
+    "lognormal": "core.inputs.families",
+    "normal": "core.inputs.families",
+    "weibull": "core.inputs.families",
     "method": "catalogue.registry",
     "mixture": "core.inputs.conversion",
     "outside_method": "runtime.outside.method",

@@ -1,5 +1,6 @@
 import runpy
 
+import cloudpickle
 import numpy as np
 import openturns as ot
 import pytest
@@ -181,3 +182,53 @@ def test_a_failure_event_calls_g_on_whole_blocks():
 def test_bad_input_is_refused(build, message):
     with pytest.raises(UsageError, match=message):
         build()
+
+
+BOTH = ot.CompositeRandomVector(ot.SymbolicFunction(["a", "b"], ["a", "b"]), VECTOR)
+DISC = ot.LevelSet(ot.SymbolicFunction(["a", "b"], ["a^2 + b^2"]), ot.Greater(), 4)
+RIGHT, UP = (ot.ThresholdEvent(response(name), ot.Greater(), 1) for name in "ab")
+STRIP = ot.DomainEvent(response("b"), ot.Interval(0.0, 1.0))
+TAIL, BETWEEN = stats.norm.sf(1), stats.norm.cdf(1) - 0.5
+
+
+@pytest.mark.parametrize(
+    ("event", "exact"),
+    [
+        (STRIP, BETWEEN),
+        (ot.DomainEvent(VECTOR, ot.Interval(2)), BETWEEN**2),
+        (
+            ot.DomainEvent(BOTH, ot.Interval([1, 0], [2, 1], [True] * 2, [False, True])),
+            TAIL * BETWEEN,
+        ),
+        (ot.DomainEvent(BOTH, DISC), np.exp(-2)),
+        (ot.DomainEvent(VECTOR, DISC), np.exp(-2)),
+        (ot.IntersectionEvent([RIGHT, STRIP]), TAIL * BETWEEN),
+        (ot.UnionEvent([UP, ot.IntersectionEvent([RIGHT, STRIP])]), TAIL + TAIL * BETWEEN),
+        (ot.RandomVector(ot.UnionEvent([UP, ot.IntersectionEvent([RIGHT, UP])])), TAIL),
+    ],
+)
+def test_domains_and_systems_of_them(event, exact):
+    assert_monte_carlo_agrees(event, exact)
+
+
+def test_a_domain_far_out_has_a_margin_to_follow():
+    event = ot.DomainEvent(response("a + b"), ot.Interval(4.5, 5.5))
+    problem = cloudpickle.loads(cloudpickle.dumps(Problem.from_openturns(event, "slab")))
+    run = pfbench.run(problem, "form-is", budget=3000)
+    assert abs(run.pf - 6.81e-4) < run.upper - run.lower < 0.2 * 6.81e-4
+    wider = ot.DomainEvent(response("a + b"), ot.Interval(4.5, 5.5000001))
+    assert Problem.from_openturns(wider, "slab").fingerprint != problem.fingerprint
+
+
+def test_a_domain_that_has_no_margin_says_so():
+    with pytest.warns(UserWarning, match="only Monte Carlo"):
+        assert_monte_carlo_agrees(ot.DomainEvent(BOTH, ot.DomainComplement(DISC)), 1 - np.exp(-2))
+
+
+def test_each_event_of_a_system_has_its_own_order_of_names():
+    joint = ot.Normal(2)
+    joint.setDescription(["a", "b"])
+    vector = ot.RandomVector(joint)
+    swapped = ot.CompositeRandomVector(ot.SymbolicFunction(["b", "a"], ["b"]), vector)
+    parts = [ot.ThresholdEvent(y, ot.Greater(), 1) for y in (response("a", vector), swapped)]
+    assert_monte_carlo_agrees(ot.IntersectionEvent(parts), TAIL**2)

@@ -16,9 +16,18 @@ from .inputs.conversion import as_marginal
 from .inputs.families import gumbel, lognormal
 from .inputs.marginals import has_atoms, in_words, is_constant, is_openturns, scipy_parameters
 from .inputs.normal_scores import ScoreMap
-from .limits import MAX_DIMENSION
+from .inputs.tails import with_sound_tails
+from .inputs.vectors import separated
+from .labels import labelled_points
 
 __all__ = ["Array", "Inputs", "gumbel", "is_openturns", "lognormal", "scipy_parameters"]
+
+# Measured coefficients, from which the copula is found. Fingerprints rest on these words.
+_MEASURES = {
+    "pearson": "Pearson correlation",
+    "spearman": "Spearman correlation",
+    "kendall": "Kendall correlation",
+}
 
 
 class Inputs(Mapping[str, Any]):
@@ -28,50 +37,85 @@ class Inputs(Mapping[str, Any]):
     support), whichever library it came from. Points are arrays of shape (n, d).
 
     Constants are kept apart, in `constants`: they are not among the d inputs, and no method sees
-    them. `with_constants` puts their columns back.
+    them. `with_constants` puts their columns back. Each element of an array of variables is an
+    input of its own, and `arrays` has their names.
     """
 
     # Set on an instance only when used: its attributes reach the fingerprint of a g that uses it.
     constants: Mapping[str, float] = MappingProxyType({})
+    arrays: Mapping[str, list[Any]] = MappingProxyType({})
     pearson: Array | None = None
+    spearman: Array | None = None
+    kendall: Array | None = None
+    _pivots: Any = None  # the order in which `_cholesky` is triangular, if it is not the given one
     _all_names: tuple[str, ...] = ()
     __slots__ = ("__dict__", "__weakref__", "_alike", "_built_map")  # not in the fingerprint
 
     def __init__(
-        self, marginals: Any, correlation: ArrayLike | None = None, *, pearson: Any = None
+        self,
+        marginals: Any,
+        correlation: Any = None,
+        *,
+        pearson: Any = None,
+        spearman: Any = None,
+        kendall: Any = None,
     ) -> None:
-        if correlation is not None and pearson is not None:
-            raise UsageError("give correlation (of the copula) or pearson (measured), not both")
+        matrices = zip(
+            ("correlation", *_MEASURES), (correlation, pearson, spearman, kendall), strict=True
+        )
+        stated = {kind: matrix for kind, matrix in matrices if matrix is not None}
+        if len(stated) > 1:
+            raise UsageError("give {} or {}, not both".format(*stated))
         self._joint: Any = None  # set only for a dependence that is not a Gaussian copula
-        if isinstance(marginals, Inputs) and correlation is None and pearson is None:
-            self._joint, correlation = marginals._joint, marginals.correlation
-            if marginals.pearson is not None:
-                self.pearson = marginals.pearson
-        given, own_correlation, joint = _split(marginals, correlation is None and pearson is None)
-        converted = {name: as_marginal(f"input {name!r}", item) for name, item in given.items()}
+        if isinstance(marginals, Inputs):
+            self._copy(marginals, with_dependence=not stated)
+        else:
+            given = separated(marginals)
+            if given.has_copula and stated:
+                raise UsageError(f"a joint distribution has its copula: drop {next(iter(stated))}")
+            named = given.named.items()
+            converted = with_sound_tails({n: as_marginal(f"input {n!r}", m) for n, m in named})
+            self._set_marginals(converted, given.arrays)
+            if given.joint is not None:
+                from .inputs.openturns_inputs import dependent
+
+                self._joint = dependent(given.joint, converted, Inputs)
+            if given.correlation is not None:
+                stated = {"correlation": given.correlation}
+        for kind, matrix in stated.items():
+            self._set_copula(kind, matrix)
+
+    def _copy(self, other: "Inputs", with_dependence: bool) -> None:
+        kept = {name: item for name, item in vars(other).items() if with_dependence}
+        vars(self).update({name: kept[name] for name in ("_joint", *_MEASURES) if name in kept})
+        self._set_marginals(other._with_constants(), other.arrays)
+        factor = ("correlation", "_cholesky", "_pivots")
+        vars(self).update({name: kept[name] for name in factor if name in kept})
+
+    def _set_marginals(self, converted: dict[str, Any], arrays: Mapping[str, list[Any]]) -> None:
         self._marginals = {name: m for name, m in converted.items() if not is_constant(m)}
         if not self._marginals:
             raise UsageError("every input is a constant; at least one must be a distribution")
         if len(self._marginals) < len(converted):
             self.constants = {name: m for name, m in converted.items() if is_constant(m)}
             self._all_names = tuple(converted)
-        if joint is not None:
-            from .inputs.openturns_inputs import dependent
-
-            self._joint = dependent(joint, converted, Inputs)
+        if arrays:
+            self.arrays = arrays
         # Both unused, but the ledgers of 0.2 are found by digests that include them.
         self._families = [scipy_parameters(marginal) for marginal in self.marginals]
         self._alike = _columns_by_marginal(self.marginals)
         self.correlation: Array | None = None
         self._cholesky: Array | None = None
-        if pearson is not None:
-            correlation = self._copula_for(pearson)
-        if correlation is not None or own_correlation is not None:
-            either = own_correlation if correlation is None else correlation
-            matrix = dependence.checked_matrix("correlation", either, self.columns, self.names)
-            cholesky = dependence.cholesky("correlation", matrix)
-            if not np.array_equal(matrix, np.eye(self.dimension)):
-                self.correlation, self._cholesky = matrix, cholesky
+
+    def _set_copula(self, kind: str, given: Any) -> None:
+        matrix = dependence.checked_matrix(kind, given, self.columns, self.names)
+        if kind in _MEASURES:
+            setattr(self, kind, matrix)
+            matrix = dependence.copula_for(kind, matrix, self)
+        if not np.array_equal(matrix, np.eye(self.dimension)):
+            self.correlation, self._cholesky, pivots = dependence.factored(matrix, self.names)
+            if pivots is not None:
+                self._pivots = pivots
 
     def __getstate__(self) -> Any:
         attributes, slots = cast(Any, super().__getstate__())
@@ -118,8 +162,14 @@ class Inputs(Mapping[str, Any]):
         counts = (name for name, m in self.items() if isinstance(m, WithAtoms) and m.whole)
         return frozenset((*counts, *(n for n, c in self.constants.items() if isinstance(c, int))))
 
+    def elements(self, name: str) -> list[str]:
+        """The columns that a name stands for: those of an array, or else its own."""
+        return np.ravel(self.arrays.get(name, name)).tolist()
+
     def with_constants(self, x: Array) -> Array:
         """A copy of the points, with a column for each of `columns`."""
+        if not isinstance(x, np.ndarray):
+            x = self.points(x)
         if not self.constants:
             return x.copy()
         full = np.tile([float(self.constants.get(name, 0)) for name in self.columns], (len(x), 1))
@@ -127,8 +177,12 @@ class Inputs(Mapping[str, Any]):
         return full
 
     def points(self, x: ArrayLike) -> Array:
-        """`x` as an (n, d) array. A flat array is one point, or n points when d = 1."""
-        points = np.asarray(x, dtype=float)
+        """`x` as an (n, d) array. A flat array is one point, or n points when d = 1.
+
+        A DataFrame, a Series or a dict is read by its labels.
+        """
+        given = x if isinstance(x, np.ndarray) else labelled_points(x, self.names)
+        points = np.asarray(given, dtype=float)
         if points.ndim < 2:
             points = points.reshape((-1, 1) if self.dimension == 1 else (1, -1))
         if points.ndim != 2 or points.shape[1] != self.dimension:
@@ -152,6 +206,10 @@ class Inputs(Mapping[str, Any]):
         z = self._map.to_scores(self.points(x))
         if self._cholesky is None:
             return z
+        if self._pivots is not None:
+            order = self._pivots
+            triangle = self._cholesky[np.ix_(order, order)]
+            return linalg.solve_triangular(triangle, z.T[order], lower=True).T[:, np.argsort(order)]
         return linalg.solve_triangular(self._cholesky, z.T, lower=True).T
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
@@ -179,8 +237,9 @@ class Inputs(Mapping[str, Any]):
         items = self._with_constants()
         shared = {key: in_words(item) for key, item in {id(i): i for i in items.values()}.items()}
         words = {name: shared[id(item)] for name, item in items.items()}
-        if self.pearson is not None:
-            words["Pearson correlation"] = str(self.pearson.round(10).tolist())
+        for kind, title in _MEASURES.items():
+            if (measured := getattr(self, kind)) is not None:
+                words[title] = str(measured.round(10).tolist())
         if self.correlation is not None:
             words["Gaussian copula"] = str(np.round(self.correlation, 6).tolist())
         if self._joint is not None:
@@ -196,49 +255,6 @@ class Inputs(Mapping[str, Any]):
     def _with_constants(self) -> dict[str, Any]:
         both = {**self._marginals, **self.constants}
         return {name: both[name] for name in self.columns}
-
-    def _copula_for(self, pearson: Any) -> Array:
-        if self.dimension == 2 and isinstance(pearson, int | float):
-            pearson = [[1, pearson], [pearson, 1]]
-        ordered = dependence.in_order(pearson, self.names)
-        self.pearson = dependence.checked_matrix("pearson", ordered, self.columns, self.names)
-        return dependence.copula_for(self.pearson, self)
-
-
-def _split(given: Any, may_be_joint: bool) -> tuple[dict[str, Any], Array | None, Any]:
-    """Each input by name, and any correlation or OpenTURNS dependence that came with them."""
-    if isinstance(given, Inputs):
-        return given._with_constants(), None, None
-    correlation = joint = None
-    if dependence.is_multivariate_normal(given):
-        given = {"x": given}
-    is_joint = is_openturns(given)
-    if is_joint:
-        from .inputs.openturns_inputs import split_joint
-
-        given, correlation, joint = split_joint(given)
-    if not isinstance(given, Mapping) or not given:
-        raise UsageError(
-            "inputs must be a dict of named distributions, such as {'r': stats.norm(5, 1)}, "
-            "or one OpenTURNS joint distribution"
-        )
-    if len(given) > MAX_DIMENSION:
-        raise UsageError(f"{len(given):,} inputs are past the limit of {MAX_DIMENSION:,}")
-    named = {str(name): item for name, item in given.items()}
-    if any(map(dependence.is_multivariate_normal, given.values())):
-        blocks = [
-            dependence.split_normal(key, item)
-            if dependence.is_multivariate_normal(item)
-            else ({str(key): item}, np.eye(1))
-            for key, item in given.items()
-        ]
-        named = {name: item for block, _ in blocks for name, item in block.items()}
-        correlation, is_joint = linalg.block_diag(*(matrix for _, matrix in blocks)), True
-        if len(named) < len(correlation):
-            raise UsageError("a component of a multivariate normal has the name of another input")
-    if is_joint and not may_be_joint:
-        raise UsageError("a joint distribution has its copula: drop correlation and pearson")
-    return named, correlation, joint
 
 
 def _columns_by_marginal(marginals: Sequence[Any]) -> list[Any]:

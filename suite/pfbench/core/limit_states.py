@@ -3,18 +3,21 @@
 import functools
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
+import numpy as np
+
+from .distributions import Inputs
 from .errors import UsageError
 from .sources import is_library
 
 _MOST_OBJECTS = 100_000
 
 
-def takes_names(function: Callable[..., Any], columns: Sequence[str], stochastic: bool) -> bool:
+def takes_names(function: Callable[..., Any], columns: Collection[str], stochastic: bool) -> bool:
     """Whether a pointwise g takes each input by its name, or else one `Point`."""
     try:
         signature = inspect.signature(function)
@@ -35,6 +38,32 @@ def takes_names(function: Callable[..., Any], columns: Sequence[str], stochastic
             f"which does not fit its arguments {signature}: {mismatch}"
         ) from None
     return True
+
+
+def arguments(function: Any, inputs: Inputs) -> dict[str, Any]:
+    """For each argument of a pointwise g, its column, or the columns of an array of inputs.
+
+    An array arrives whole, unless g names its elements or is a program, whose template does.
+    """
+    found: dict[str, Any] = {name: i for i, name in enumerate(inputs.columns)}
+    if not inputs.arrays or isinstance(function, OutsideProgram):
+        return found
+    try:
+        named = set(inspect.signature(function).parameters)
+    except ValueError:
+        named = set()
+    for name, nested in inputs.arrays.items():
+        if named.isdisjoint(elements := inputs.elements(name)):
+            found[name] = np.reshape([found.pop(element) for element in elements], np.shape(nested))
+    return dict(sorted(found.items(), key=lambda item: np.min(item[1])))
+
+
+def gathered(row: Sequence[Any], columns: Mapping[str, Any]) -> dict[str, Any]:
+    """One point's values, by the `arguments` of g."""
+    return {
+        name: row[at] if isinstance(at, int) else np.reshape([row[i] for i in at.flat], at.shape)
+        for name, at in columns.items()
+    }
 
 
 class OutsideProgram(ABC):

@@ -1,8 +1,9 @@
 """A reliability problem: random inputs, a limit state, and what is known about them."""
 
+import itertools
 import pkgutil
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, KeysView, Mapping, Sequence, Set
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from numbers import Integral, Real
@@ -16,7 +17,8 @@ from numpy.typing import ArrayLike
 from ..compat.fingerprint import digest
 from .distributions import Array, Inputs
 from .errors import UsageError, unknown
-from .limit_states import OutsideProgram, programs_in, takes_names
+from .labels import argument_names, both_orders, in_order_of, labelled_values, matched_order
+from .limit_states import OutsideProgram, arguments, programs_in, takes_names
 from .limits import MAX_WORKERS, positive_number, whole_number
 from .sources import defining_module, hash_files
 
@@ -44,9 +46,10 @@ class LowFidelity:
 class Problem:
     """P_f = P(g(X) ≤ 0), where `limit_state` is g: an (n, d) array in, n values out.
 
-    inputs: a distribution or a constant for each name, or one joint distribution.
+    inputs: for each name a distribution, an array of them or a constant; or one joint distribution.
     limit_state: a function, or a `Program`.
-    correlation: matrix of a Gaussian copula. pearson: or else the inputs' own linear correlation.
+    correlation: matrix of a Gaussian copula. Or else one that was measured on the inputs:
+        `pearson`, `spearman` or `kendall`. A DataFrame or a dict is read by its labels.
     pointwise: g is called for one point, with the inputs by name: `limit_state(r=…, s=…)`.
     system: g returns a column for each failure mode; any ("series") or all ("parallel") must fail.
     on_nan: what a call that gives NaN counts as: an "error", a point that "fails", or a "safe" one.
@@ -56,7 +59,7 @@ class Problem:
         sampling that uses the problem's structure; `pfbench reference` runs it.
     stochastic: g is random, and is called as `limit_state(x, rng)`.
     low_fidelity: cheap models of g, as functions or `LowFidelity` objects.
-    monotone: for each input, +1 if g never falls as it grows, −1 if g never rises.
+    monotone: in order or by name, +1 if g never falls as an input grows, −1 if g never rises.
     lipschitz: L with |g(x) − g(y)| ≤ L max|xᵢ − yᵢ|, in the units of the inputs.
     expensive: the harness makes no calls of its own, so there is no `pf_population`. By default
         true only if g runs a `Program`.
@@ -83,12 +86,12 @@ class Problem:
         inputs: Any,
         limit_state: Callable[..., ArrayLike],
         *,
-        correlation: ArrayLike | None = None,
+        correlation: Any = None,
         exact: float | None = None,
         quadrature: Callable[[], float] | None = None,
         stochastic: bool = False,
         low_fidelity: Iterable[LowFidelity | Callable[[Array], ArrayLike]] | None = None,
-        monotone: Sequence[int] | None = None,
+        monotone: Sequence[int] | Mapping[str, int] | None = None,
         lipschitz: float | None = None,
         expensive: bool | None = None,
         data_files: Iterable[str | PathLike[str]] = (),
@@ -98,7 +101,9 @@ class Problem:
         published: float | None = None,
         family: str = "",
         estimator: Callable[[np.random.Generator, int], tuple[float, float]] | None = None,
-        pearson: ArrayLike | None = None,
+        pearson: Any = None,
+        spearman: Any = None,
+        kendall: Any = None,
         pointwise: bool = False,
         system: Literal["series", "parallel"] | None = None,
         on_nan: Literal["error", "fails", "safe"] = "error",
@@ -108,12 +113,14 @@ class Problem:
         self.name = checked_name("problem", name)
         self.version = _version(version)
         self.module, self.file = defining_module()
-        self.inputs = Inputs(inputs, correlation, pearson=pearson)
+        self.inputs = Inputs(
+            inputs, correlation, pearson=pearson, spearman=spearman, kendall=kendall
+        )
         if not callable(limit_state):
             raise UsageError(f"limit_state of {name!r} must be a function of an (n, d) array")
         if exact is not None and not (isinstance(exact, Real) and 0 <= float(exact) <= 1):
             raise UsageError(f"exact must be a probability, not {exact!r}")
-        self.limit_state = limit_state
+        self.limit_state = in_order_of(limit_state, self.inputs.columns, "the limit state")
         self.exact = None if exact is None else float(exact)
         self.quadrature, self.estimator = quadrature, estimator
         self.family = checked_name("family", family or name)
@@ -123,7 +130,8 @@ class Problem:
         self.lipschitz = None if lipschitz is None else positive_number("lipschitz", lipschitz)
         programs = programs_in(limit_state)
         self.expensive = bool(programs if expensive is None else expensive)
-        self.data_files = tuple(Path(file).resolve() for file in data_files)
+        files = [data_files] if isinstance(data_files, str | PathLike) else data_files
+        self.data_files = tuple(Path(file).resolve() for file in files)
         cheap = (low.model for low in self.low_fidelity)
         programs += programs_in(*(m.model if isinstance(m, _GivenConstants) else m for m in cheap))
         theirs = dict.fromkeys(file for program in programs for file in program.data_files)
@@ -142,7 +150,7 @@ class Problem:
         if pointwise:
             self.pointwise = True
             # It refuses a function whose arguments are not the inputs.
-            takes_names(self.limit_state, self.inputs.columns, self.stochastic)
+            takes_names(self.limit_state, arguments(self.limit_state, self.inputs), self.stochastic)
         if system is not None:
             self.system = _one_of("system", system, SYSTEMS)
         if on_nan != "error":
@@ -158,8 +166,8 @@ class Problem:
 
     @classmethod
     def from_openturns(cls, event: Any, name: str | None = None, **details: Any) -> "Problem":
-        """The problem of an OpenTURNS `ThresholdEvent`. `details` are as for `Problem`."""
-        limit_state = _shortcut("adapters.openturns_events:EventLimitState")(event)
+        """The problem of an OpenTURNS event. `details` are as for `Problem`."""
+        limit_state = _shortcut("adapters.openturns_events:limit_state_of")(event)
         return cls(name or event.getName(), limit_state.distribution, limit_state, **details)
 
     @staticmethod
@@ -290,15 +298,32 @@ def _one_of(kind: str, given: object, valid: Iterable[str]) -> str:
     return given
 
 
-def _monotone(signs: Sequence[int] | None, inputs: Inputs) -> tuple[int, ...] | None:
+def _monotone(signs: Any, inputs: Inputs) -> tuple[int, ...] | None:
     if signs is None:
         return None
     dimension = inputs.dimension
+    if (named := labelled_values("monotone", signs, inputs.columns)) is not None:
+        signs = _by_name(named, inputs)
     if inputs.constants and np.shape(signs) == (len(inputs.columns),):
         signs = [sign for name, sign in zip(inputs.columns, signs, strict=True) if name in inputs]
     if np.shape(signs) != (dimension,) or any(sign not in (1, -1) for sign in signs):
         raise UsageError(f"monotone must list +1 or -1 for each of the {dimension} inputs")
     return tuple(int(sign) for sign in signs)
+
+
+def _by_name(named: dict[str, Any], inputs: Inputs) -> list[Any]:
+    """An array's name gives one sign to all its elements, or a sign to each."""
+    signs: dict[str, Any] = {}
+    for name, given in named.items():
+        elements, values = inputs.elements(name), np.ravel(given).tolist()
+        if elements[0] not in inputs.columns:
+            raise unknown("input in monotone", name, [*inputs.columns, *inputs.arrays])
+        if len(values) not in (1, len(elements)) or signs.keys() & elements:
+            raise UsageError(f"monotone must have one sign for each of {name!r}")
+        signs.update(zip(elements, itertools.cycle(values)))
+    if missing := [name for name in inputs if name not in signs]:
+        raise UsageError(f"{both_orders('monotone', named, inputs)}: {missing[0]!r} has no sign")
+    return [signs[name] for name in inputs]
 
 
 class _GivenConstants:
@@ -320,17 +345,30 @@ class _GivenConstants:
 def _low_fidelity(models: Iterable[Any] | None, inputs: Inputs) -> tuple[LowFidelity, ...]:
     if callable(models) or isinstance(models, LowFidelity):
         models = [models]
+    labels = list(map(str, models)) if isinstance(models, Mapping) else []
     checked = []
-    for number, given in enumerate(models or (), start=1):
+    listed = models.values() if isinstance(models, Mapping) else models or ()
+    for number, given in enumerate(listed, start=1):
         low = given if isinstance(given, LowFidelity) else LowFidelity(given)
         if not callable(low.model):
             raise UsageError(f"low-fidelity model {number} must be a function")
         cost = positive_number(f"the cost of low-fidelity model {number}", low.cost)
-        names = tuple(low.inputs or inputs.columns)
+        if isinstance(low.inputs, Set) and not isinstance(low.inputs, KeysView):
+            raise UsageError(
+                f"the inputs of low-fidelity model {number} need an order: give a list"
+            )
+        chosen = [low.inputs] if isinstance(low.inputs, str) else low.inputs
+        names = tuple(
+            e for name in (() if chosen is None else chosen) for e in inputs.elements(name)
+        )
+        names = names or inputs.columns
         for name in names:
             if name not in inputs.columns:
                 raise unknown(f"input of low-fidelity model {number}", name, inputs.columns)
-        label = low.name or f"model {number}"
+        if (own := argument_names(low.model)) is not None:
+            order = matched_order(f"low-fidelity model {number}", own, names)
+            names = names if order is None else tuple(names[i] for i in order)
+        label = low.name or (labels[number - 1] if labels else f"model {number}")
         random = tuple(name for name in names if name in inputs)
         if not random:
             raise UsageError(f"low-fidelity model {number} must read an input that is no constant")

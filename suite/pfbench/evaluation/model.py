@@ -10,8 +10,9 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import CallFailed, EvaluationError, describe
-from ..core.limit_states import takes_names
+from ..core.limit_states import arguments, gathered, takes_names
 from ..core.problem import Problem
+from ..core.returned import unlabelled
 
 LIMIT_STATE = "the limit state"
 _VECTORISE = (
@@ -81,7 +82,7 @@ class Point(dict[str, float]):
         return self[name]
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
-        return np.array(list(self.values()), dtype=dtype or float)
+        return np.concatenate([np.ravel(item) for item in self.values()], dtype=dtype or float)
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,8 @@ class Model:
 
     whole: the inputs that a pointwise g gets as ints.
     tolerant: a call of a program that fails gives NaN, and is no error.
+    arrays: each argument's columns, if a pointwise g gets an array of inputs whole.
+    modes: a system's names for its modes, once it has returned any.
     """
 
     function: Callable[..., Any]
@@ -100,19 +103,24 @@ class Model:
     several_modes: bool
     tolerant: bool
     expensive: bool
+    arrays: dict[str, Any] | None = None
+    modes: list[str] | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> "Model":
         g, inputs, pointwise = problem.limit_state, problem.inputs, problem.pointwise
+        taken = arguments(g, inputs)
         return cls(
             g,
             inputs.columns,
             whole=inputs.whole if pointwise else frozenset(),
             pointwise=pointwise,
-            by_name=pointwise and takes_names(g, inputs.columns, problem.stochastic),
+            by_name=pointwise and takes_names(g, taken, problem.stochastic),
             several_modes=problem.system is not None,
             tolerant=problem.on_nan != "error",
             expensive=problem.expensive,
+            arrays=taken if pointwise and inputs.arrays else None,
+            modes=None if problem.system is None else [],
         )
 
     def answer(self, call: Call) -> Array:
@@ -130,7 +138,7 @@ class Model:
             returned = self.function(call.x.copy(), *(() if call.noise is None else (call.noise,)))
         except (Exception, SystemExit) as error:
             raise raised(error) from error
-        values = real_numbers(returned)
+        values = real_numbers(returned, modes=self.modes)
         if self.several_modes and values.size:
             if isinstance(returned, tuple) and values.ndim == 2:
                 values = values.T
@@ -150,6 +158,8 @@ class Model:
         for name in self.whole:
             if point[name].is_integer():
                 point[name] = int(point[name])
+        if self.arrays:
+            point = Point(gathered(list(point.values()), self.arrays))
         noise = {} if seed is None else {"rng": np.random.default_rng(seed)}
         try:
             if self.by_name:
@@ -166,7 +176,7 @@ class Model:
                 f"at x = {row}, {LIMIT_STATE} raised {describe(error)}"
             ) from error
         if self.several_modes:
-            return real_numbers(returned).reshape(1, -1)
+            return real_numbers(returned, modes=self.modes).reshape(1, -1)
         if isinstance(returned, float):
             return returned
         values = real_numbers(returned)
@@ -198,12 +208,13 @@ def raised(error: BaseException, what: str = LIMIT_STATE) -> EvaluationError:
     return EvaluationError(f"{what} raised {describe(error)}{hint}")
 
 
-def real_numbers(returned: Any, what: str = LIMIT_STATE) -> Array:
+def real_numbers(returned: Any, what: str = LIMIT_STATE, modes: list[str] | None = None) -> Array:
     if type(returned) is np.ndarray and returned.dtype.kind == "f":
         return returned.astype(float)
     try:
         if returned is None:
             raise TypeError("it returned None")
+        returned = unlabelled(returned, modes)
         raw = np.ma.filled(returned, np.nan) if np.ma.isMA(returned) else np.asarray(returned)
         if raw.dtype.kind in "bc":
             raise TypeError(f"its values are {raw.dtype}; failure is a real g <= 0")

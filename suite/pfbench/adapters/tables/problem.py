@@ -2,7 +2,8 @@
 
 import hashlib
 import math
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from numbers import Real
 from os import PathLike
@@ -11,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.distributions import Array
+from ...core.distributions import Array, is_openturns
 from ...core.errors import UsageError
 from ...core.problem import Problem, Simulator
 from .empirical import TableInputs
@@ -19,6 +20,14 @@ from .layout import Layout, check_size, find_layout
 from .nearest import Sites, UnusedRows
 from .reading import read_columns
 from .workbook import is_workbook, sheet_as_text
+
+_NO_DISTRIBUTIONS = (
+    "from_table takes the rows as a random sample of the inputs, so `inputs` only names columns "
+    "and cannot give them distributions. If the rows are such a sample, give inputs=list(inputs). "
+    "The share of failures in a designed experiment is not P_f: that takes an analysis from "
+    "earlier runs. Fit a model to the table and give it, or the solver itself, as the limit state "
+    "of pfbench.Problem(name, inputs, limit_state)"
+)
 
 
 class TableProblem(Problem):
@@ -44,6 +53,8 @@ class TableProblem(Problem):
         is_number = isinstance(threshold, Real) and not isinstance(threshold, bool)
         if not (is_number and math.isfinite(threshold)):
             raise UsageError(f"threshold must be a finite number, not {threshold!r}")
+        if isinstance(inputs, Mapping) or is_openturns(inputs):
+            raise UsageError(_NO_DISTRIBUTIONS)
         file = Path(path).expanduser()
         try:
             names, table = _read(file, response, inputs, encoding, delimiter, decimal, sheet)
@@ -111,6 +122,8 @@ def _read(
         if not (isinstance(name, str) and name.strip()):
             raise UsageError(f"a column is chosen by its name in the header, not by {name!r}")
     if is_workbook(file):
+        if encoding is not None or delimiter is not None:
+            warnings.warn(f"{file} is a workbook: encoding and delimiter are unused", stacklevel=4)
         with sheet_as_text(file, sheet, response, decimal) as (text, source):
             layout = find_layout(text, [response, *listed], "utf-8", "\t", source)
             return _varying_columns(layout, response, None if inputs is None else listed, decimal)

@@ -1,7 +1,7 @@
 """Inputs as people write them, turned into constants and marginals."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Set
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,8 +9,10 @@ import numpy as np
 from scipy import stats
 
 from ..errors import UsageError
+from ..labels import listed
 from .atoms import Atoms, Blend, Mixed, WithAtoms, tabulated
 from .marginals import NewerScipy, is_constant, is_openturns, is_scipys_own, scipy_parameters
+from .tails import Repaired, sound
 
 
 def as_marginal(what: str, given: Any) -> Any:
@@ -28,7 +30,7 @@ def mixture(parts: Iterable[Any], weights: Iterable[float]) -> Any:
 
     A load that is absent nine times in ten is `mixture([0, stats.norm(6, 1)], [0.9, 0.1])`.
     """
-    given, chances = list(parts), list(weights)
+    given, chances = _paired(parts, weights)
     valid = all(isinstance(chance, Real) and float(chance) >= 0 for chance in chances)
     if not (valid and len(given) == len(chances) and math.isclose(sum(chances), 1, rel_tol=1e-6)):
         raise UsageError(f"a mixture needs a probability for each part, with sum 1, not {chances}")
@@ -50,7 +52,7 @@ def mixture(parts: Iterable[Any], weights: Iterable[float]) -> Any:
         elif isinstance(part, WithAtoms):
             raise UsageError(f"{part} has too many values for a mixture; make it an input itself")
         else:
-            rest.append((weight, part))
+            rest.append((weight, sound("a part of a mixture", part)))
     if not rest:
         return Atoms(*np.hstack(atoms))
     total = sum(weight for weight, _ in rest)
@@ -58,12 +60,28 @@ def mixture(parts: Iterable[Any], weights: Iterable[float]) -> Any:
     return Mixed(np.hstack(atoms)[1].sum(), Atoms(*np.hstack(atoms)), blend) if atoms else blend
 
 
+def _paired(parts: Any, weights: Any) -> tuple[list[Any], list[Any]]:
+    """By their labels, if both have them."""
+    if isinstance(parts, Set) or isinstance(weights, Set):
+        raise UsageError("a mixture's parts and weights are paired in order, which a set lacks")
+    given, chances = (list(v.values() if isinstance(v, Mapping) else v) for v in (parts, weights))
+    if hasattr(parts, "keys") and hasattr(weights, "keys"):
+        names, labels = list(parts.keys()), list(weights.keys())
+        if names != labels:
+            if set(names) != set(labels) or len(set(names)) < max(len(names), len(labels)):
+                raise UsageError(
+                    f"a mixture has the parts {listed(names)}, and weights for {listed(labels)}"
+                )
+            chances = [chances[labels.index(name)] for name in names]
+    return given, chances
+
+
 def _converted(what: str, given: Any) -> Any:
     if isinstance(given, np.ndarray) and given.ndim == 0:
         given = given.item()
     if isinstance(given, Real) and not isinstance(given, bool):
         return int(given) if isinstance(given, Integral) else float(given)
-    if isinstance(given, WithAtoms | Blend | NewerScipy):
+    if isinstance(given, WithAtoms | Blend | NewerScipy | Repaired):
         return given
     if is_openturns(given):
         from .openturns_inputs import from_openturns
@@ -92,6 +110,8 @@ def _converted(what: str, given: Any) -> Any:
 
 
 def _from_newer_scipy(what: str, variable: Any) -> Any:
+    if np.ndim(variable.support()[0]):
+        raise UsageError(f"{what} is an array of distributions; give it as a list of single ones")
     # SciPy forgets the mean of stats.Normal(mu=3, sigma=0), so it cannot be taken for a constant.
     _check_parameters(what, variable, ". For a constant, give the number itself")
     if type(variable) in (stats.Normal, type(stats.Normal())):

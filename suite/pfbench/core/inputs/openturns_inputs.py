@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..errors import UsageError
 from .atoms import Atoms, Blend, tabulated
 from .marginals import has_atoms, is_constant, scipy_parameters
+from .tails import Repaired, Truncated
 
 # Some of OpenTURNS' quantiles, and its Rosenblatt map, lose a tail that is smaller than this.
 _SMALLEST_SAFE_TAIL = 1e-15
@@ -53,14 +54,43 @@ class Marginal:
         return self.distribution.getStandardDeviation()[0]
 
     def support(self) -> tuple[float, float]:
-        span = self.distribution.getRange()
-        return (
-            span.getLowerBound()[0] if span.getFiniteLowerBound()[0] else -np.inf,
-            span.getUpperBound()[0] if span.getFiniteUpperBound()[0] else np.inf,
-        )
+        return _ends(self.distribution.getRange())
 
     def __str__(self) -> str:
         return str(self.distribution)
+
+    def parts(self) -> list["Marginal"]:
+        """The distributions that this one is made from, as a sum or a mixture is."""
+        inner = ot.Distribution(self.distribution).getImplementation()
+        if hasattr(inner, "getDistributionCollection"):
+            found = list(inner.getDistributionCollection())
+        else:
+            getters = ("getAntecedent", "getDistribution")
+            found = [getattr(inner, name)() for name in getters if hasattr(inner, name)]
+        return [Marginal("a part", part) for part in found if part.getDimension() == 1]
+
+    def as_stated(self) -> Any:
+        """The same law from its parts, if that is more exact than OpenTURNS' own.
+
+        OpenTURNS ends every range where 10⁻¹⁴ is left. A truncation keeps that end, although what
+        lies beyond may be much of what the truncation leaves.
+        """
+        inner = ot.Distribution(self.distribution).getImplementation()
+        if isinstance(inner, ot.TruncatedDistribution):
+            return Truncated(self.parts()[0].as_stated(), *_ends(inner.getBounds()))
+        if isinstance(inner, ot.TruncatedNormal):  # what OpenTURNS makes of the above in a sum
+            parent = ot.Normal(inner.getMu(), inner.getSigma())
+            ends, span = np.array([inner.getA(), inner.getB()]), parent.getRange()
+            own = span.getLowerBound()[0], span.getUpperBound()[0]
+            is_own = np.abs(ends - own) < 1e-9 * inner.getSigma()
+            if is_own.any():
+                low, high = np.where(is_own, [-np.inf, np.inf], ends)
+                return Truncated(Marginal("a part", parent), low, high)
+        if isinstance(inner, ot.Mixture) and inner.isContinuous():
+            weights = np.array(inner.getWeights())
+            parts = [part.as_stated() for part in self.parts()]
+            return Blend(list(zip(weights / weights.sum(), parts, strict=True)))
+        return self
 
     def _quantile(self, q: ArrayLike, upper: bool) -> Array:
         def quantile(p: Any) -> Any:
@@ -112,12 +142,17 @@ class Joint:
 
 
 class Coupled:
-    """Like `Joint`, for inputs with atoms or constants: the copula joins their normal scores."""
+    """Like `Joint`, for inputs with atoms, constants or repaired tails: it joins normal scores."""
 
     def __init__(self, distribution: Any, marginals: dict[str, Any], apart: Any) -> None:
         random = [i for i, marginal in enumerate(marginals.values()) if not is_constant(marginal)]
         self.distribution, self._apart = distribution.getMarginal(random), apart
         copula = distribution.getCopula().getMarginal(random)
+        if any(isinstance(marginal, Repaired) for marginal in apart.marginals):
+            self.distribution = ot.JointDistribution(
+                list(map(_to_openturns, apart.marginals)), copula
+            )
+            self.distribution.setDescription(list(apart.names))
         self._scores = Joint(ot.JointDistribution([ot.Normal()] * len(random), copula))
 
     def from_standard(self, u: Array) -> Array:
@@ -135,10 +170,18 @@ def dependent(
     distribution: Any, marginals: dict[str, Any], independent: Callable[[Any], Any]
 ) -> Joint | Coupled:
     """`independent(marginals)` gives the same inputs without their dependence."""
-    if not any(is_constant(marginal) or has_atoms(marginal) for marginal in marginals.values()):
+    special = [
+        name
+        for name, m in marginals.items()
+        if is_constant(m) or isinstance(m, Repaired) or has_atoms(m)
+    ]
+    if not special:
         return Joint(distribution)
     if ot.Distribution(distribution).getImplementation().getClassName() != "JointDistribution":
-        raise UsageError("dependent inputs that are not continuous need an ot.JointDistribution")
+        raise UsageError(
+            "dependent inputs that are not continuous, or whose quantiles fail in a tail, need an "
+            f"ot.JointDistribution; {special[0]!r} is such an input"
+        )
     return Coupled(distribution, marginals, independent(marginals))
 
 
@@ -146,9 +189,7 @@ def split_joint(distribution: Any) -> tuple[dict[str, Any], Array | None, Any]:
     """The marginals, with a Gaussian copula's matrix, the whole for another copula, or neither."""
     if not hasattr(distribution, "getCopula"):
         raise UsageError(f"inputs must be a distribution, not {type(distribution).__name__}")
-    names = list(distribution.getDescription())
-    if len(set(names)) < distribution.getDimension():
-        names = [f"x{i + 1}" for i in range(distribution.getDimension())]
+    names = input_names(distribution)
     marginals = {name: distribution.getMarginal(i) for i, name in enumerate(names)}
     if distribution.hasIndependentCopula():
         return marginals, None, None
@@ -156,6 +197,13 @@ def split_joint(distribution: Any) -> tuple[dict[str, Any], Array | None, Any]:
     if copula.getImplementation().getClassName() == "NormalCopula":
         return marginals, np.array(copula.getShapeMatrix()), None
     return marginals, None, distribution
+
+
+def input_names(distribution: Any) -> list[str]:
+    names = list(distribution.getDescription())
+    if len(set(names)) < distribution.getDimension():
+        return [f"x{i + 1}" for i in range(distribution.getDimension())]
+    return names
 
 
 def join(inputs: Any) -> Any:
@@ -172,6 +220,13 @@ def join(inputs: Any) -> Any:
 
 def rowwise(function: Callable[[Any], Any], x: Array) -> Array:
     return np.array(function(ot.Sample(np.ascontiguousarray(x)))) if len(x) else x.copy()
+
+
+def _ends(span: Any) -> tuple[float, float]:
+    return (
+        span.getLowerBound()[0] if span.getFiniteLowerBound()[0] else -np.inf,
+        span.getUpperBound()[0] if span.getFiniteUpperBound()[0] else np.inf,
+    )
 
 
 def _elementwise(function: Callable[[Any], Any], values: ArrayLike) -> Array:
