@@ -38,6 +38,7 @@ __all__ = ["NUGGET", "GaussianProcess", "Kernel", "fit", "minus_u", "prepare"]
 NUGGET = 1e-12
 _SMALLEST_SHARE = 1e-15  # of the prior variance; anything less is rounding error
 _BLOCK_VALUES = 2**16  # a block of correlations fits in the second-level cache
+_LEAST_BLOCK = 320  # points; on fewer, a product with the factor is well short of full speed
 _SEARCH_GROWTH = 1.25
 _EXTREME_SD = 1e130  # leaves room for the shares of σ² that covariances hold
 
@@ -173,7 +174,7 @@ class GaussianProcess:
 
     def blocks(self, count: int) -> Iterator[slice]:
         """Slices of `count` rows, each small enough to predict within the processor's cache."""
-        return _slices(count, max(128, _BLOCK_VALUES // len(self.x)))
+        return _slices(count, max(_LEAST_BLOCK, _BLOCK_VALUES // len(self.x)))
 
     def _posterior(self, points: Array) -> tuple[Array, Array, Array]:
         """The mean, the share of the prior variance that is left, and `_whitener` times (r, f)."""

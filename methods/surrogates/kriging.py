@@ -24,6 +24,7 @@ _REFIT_GROWTH, _REVIEW_GROWTH = 1.05, 1.4
 _SURPRISE = 4  # standard deviations
 _NUDGE = 1e-3
 _RECENT = 25
+_SAME_SCALES = ("knee", "power", "nugget")  # these hardly move ℓ, so their searches start warm
 
 
 def prepare() -> None:
@@ -117,7 +118,7 @@ class Kriging:
         self.values = np.concatenate([self.values, values])
 
     def _review(self, rival: Fit | None = None, first: Form | None = None) -> None:
-        """Try changing each choice of the form in turn, with a fresh search for length scales.
+        """Search afresh for the length scales, and try changing each choice of the form in turn.
 
         rival: a fit to all the calls, which stays if no other is more likely.
         """
@@ -125,16 +126,17 @@ class Kriging:
         size = float(np.quantile(sizes, 0.75)) if len(sizes) else form.size
         tried: dict[Form, Fit] = {}
 
-        def keep_best(forms: Iterable[Form]) -> Form:
+        def keep_best(forms: Iterable[Form], warm: bool = False) -> Form:
             for form in forms:
                 if form not in tried:
-                    tried[form] = self._fitted(form)
-            self._fit = min([*filter(None, [rival]), *tried.values()], key=lambda fit: fit.loss)
+                    tried[form] = self._fitted(form, self._fit.process if warm else None)
+                    fits = [*filter(None, [rival]), *tried.values()]
+                    self._fit = min(fits, key=lambda fit: fit.loss)
             return replace(self._fit.form, size=size)
 
-        form = replace(form, size=size)
+        form = keep_best([replace(form, size=size)])
         for choice in ["knee"] * len(self._choices["knee"]) + [*self._choices]:
-            form = keep_best(form.changes(choice, self._choices))
+            form = keep_best(form.changes(choice, self._choices), warm=choice in _SAME_SCALES)
         dimension = self.points.shape[1]
         if "axes" in self._choices and 1 < dimension <= len(self) / self._CALLS_PER_AXIS:
             for _ in range(self._MOST_TURNS):  # better axes give better slopes, and so better axes
