@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, special, stats
+from scipy import linalg, special
 
 from pfbench import Array
 
@@ -82,7 +82,11 @@ class Cone:
         )
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
-        directions = stats.vonmises_fisher(self.axis, self.concentration).rvs(size, rng)
+        cosines = _cosines(self.concentration, len(self.axis), size, rng)
+        across = rng.standard_normal((size, len(self.axis)))
+        across -= np.outer(across @ self.axis, self.axis)
+        across *= np.sqrt(np.maximum(1 - cosines**2, 0) / _squares(across))[:, None]
+        directions = across + np.outer(cosines, self.axis)
         return directions * np.sqrt(rng.gamma(self.shape, self.spread / self.shape, (size, 1)))
 
     def log_density(self, points: Array) -> Array:
@@ -97,6 +101,22 @@ class Cone:
 
 
 Part = Normal | Cone
+
+
+def _cosines(concentration: float, dimension: int, size: int, rng: np.random.Generator) -> Array:
+    """The parts of von Mises–Fisher directions along their axis, by Wood's rejection method.
+
+    SciPy's sampler turns each direction by a full matrix, which is slow with hundreds of inputs.
+    """
+    m, cosines = dimension - 1, np.empty(0)
+    b = m / (2 * concentration + math.hypot(2 * concentration, m))
+    mode = (1 - b) / (1 + b)
+    while missing := size - len(cosines):
+        z = rng.beta(m / 2, m / 2, missing)
+        w = (1 - (1 + b) * z) / (1 - (1 - b) * z)
+        log_chances = concentration * (w - mode) + m * np.log((1 - mode * w) / (1 - mode**2))
+        cosines = np.append(cosines, w[log_chances + rng.exponential(size=missing) >= 0])
+    return cosines
 
 
 def _log_gamma(x: Array, shape: float, mean: float) -> Array:

@@ -21,6 +21,16 @@ def test_a_cone_has_scipys_density(dimension, kappa):
     assert stats.kstest(radii, radius.cdf).pvalue > 1e-4
 
 
+@pytest.mark.parametrize(("dimension", "kappa"), [(2, 1e-6), (3, 20), (40, 30), (40, 400)])
+def test_a_cone_draws_directions_as_scipy_does(dimension, kappa):
+    rng, axis = np.random.default_rng(0), np.ones(dimension) / np.sqrt(dimension)
+    points = Cone(axis, kappa, dimension, dimension / 2).sample(3000, rng)
+    ours = points / np.linalg.norm(points, axis=1, keepdims=True)
+    theirs = stats.vonmises_fisher(axis, kappa).rvs(3000, rng)
+    for along in (axis, np.eye(dimension)[0]):
+        assert stats.ks_2samp(ours @ along, theirs @ along).pvalue > 1e-4
+
+
 @pytest.mark.parametrize("family", [Normal, Cone])
 def test_a_mixture_finds_both_regions_and_integrates_to_their_probability(family):
     rng = np.random.default_rng(0)
