@@ -20,6 +20,7 @@ from ..surrogates.gaussian_process import GaussianProcess, Kernel
 from .walks import Indices
 
 WAVES = 384
+_MOST_ROUNDING = 0.01  # of the least standard deviation of a call, given the others
 
 
 @cache
@@ -65,7 +66,10 @@ def prior_paths(
 
 
 class PosteriorPaths:
-    """`count` independent draws of `process`. Call it with each point's path, and the points."""
+    """`count` independent draws of `process`. Call it with each point's path, and the points.
+
+    is_single: they are computed in single precision, whose rounding is too small to matter.
+    """
 
     def __init__(self, process: GaussianProcess, count: int, rng: np.random.Generator) -> None:
         self._process = process
@@ -78,14 +82,29 @@ class PosteriorPaths:
         residuals = (process.y - process.trend) / process.prior_sd - drawn.reshape(count, size)
         weights = process.solve(residuals.T).T * process.variance
         self._weights = np.ascontiguousarray(weights, dtype=float)
+        prior, reach = self._prior, 1 + np.linalg.norm(self._design, axis=1).max()
+        slopes = 2 * np.pi * prior.amplitudes * np.linalg.norm(prior.frequencies, axis=1)
+        gain = reach * np.linalg.norm(np.hstack([slopes, self._weights]), axis=1).max()
+        # Calls that crowd together have large weights of opposite signs, and need every digit.
+        self.is_single = gain * np.finfo(np.float32).eps < _MOST_ROUNDING * np.sqrt(least_share)
+        parts = prior.frequencies, prior.phases, prior.amplitudes, self._design.T, self._weights
+        self._singles = [_single(part) for part in parts if self.is_single]
 
     def __call__(self, path: Indices, x: Array) -> Array:
         process, points = self._process, self._scaled(x)
-        values = self._prior(path, points)
-        for rows in process.blocks(len(points)):
-            correlations = kernels.correlation(process.kernel, points[rows], self._design)
-            values[rows] += prepare().row_products(path[rows], correlations, self._weights)
+        if self.is_single:
+            matern = process.kernel == "matern52"
+            values = prepare().single_path_values(path, _single(points), *self._singles, matern)
+        else:
+            values = self._prior(path, points)
+            for rows in process.blocks(len(points)):
+                correlations = kernels.correlation(process.kernel, points[rows], self._design)
+                values[rows] += prepare().row_products(path[rows], correlations, self._weights)
         return process.trend + process.prior_sd * values
 
     def _scaled(self, x: Array) -> Array:
         return (x - self._process.x[0]) / self._process.length_scales
+
+
+def _single(values: Array) -> np.ndarray:
+    return np.ascontiguousarray(values, dtype=np.float32)

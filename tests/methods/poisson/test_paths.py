@@ -96,3 +96,17 @@ def test_walks_are_raised_until_the_target_is_met():
     assert bound.cov <= 0.1
     assert 400 < bound.walks < 700
     assert 0.01 < bound.upper < 0.015
+
+
+@pytest.mark.parametrize("kernel", ["matern52", "squared-exponential"])
+@pytest.mark.parametrize(("dimension", "single"), [(6, True), (1, False)])
+def test_single_precision_is_used_only_where_it_changes_nothing_that_matters(
+    kernel, dimension, single
+):
+    rng = np.random.default_rng(0)
+    x, at = rng.standard_normal((60, dimension)), 2 * rng.standard_normal((4000, dimension))
+    process = GaussianProcess(x, np.sin(x).sum(axis=1), np.full(dimension, 2.0), 0.0, 1.0, kernel)
+    paths, which = PosteriorPaths(process, 7, rng), rng.integers(7, size=len(at))
+    assert paths.is_single == single
+    fast, paths.is_single = paths(which, at), False
+    assert np.abs(fast - paths(which, at)).max() <= 1e-3 * process.leave_one_out()[1].min()
