@@ -1,6 +1,7 @@
 """An importance density in standard normal space: a mixture of normals."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.cluster.vq import vq
@@ -8,6 +9,7 @@ from scipy.cluster.vq import vq
 from pfbench import Array
 
 _MOST_CLUSTERS = 10
+_BLOCK_VALUES = 2**15  # to stay in the second-level cache
 _WIDENING = 1.5  # of a cluster's covariance
 _SCALES = (1.0, 1.5, 2.2, 3.2)
 _FITTED_SHARE, _UNIT_SHARE, _CENTRED_SHARE = 0.45, 0.25, 0.3
@@ -29,15 +31,32 @@ class Mixture:
 
     def likelihood_ratio(self, points: Array) -> Array:
         """The standard normal density over this one."""
-        columns = np.ascontiguousarray(points.T)
-        squares, total = (columns**2).sum(axis=0), np.zeros(len(points))
-        heights = self.shares / np.linalg.det(self.factors)
-        whiteners = np.linalg.inv(self.factors)
-        for height, centre, whitener in zip(heights, self.centres, whiteners, strict=True):
-            white = whitener @ (columns - centre[:, None])
-            exponent = (squares - np.einsum("ij,ij->j", white, white)) / 2
-            total += height * np.exp(exponent.clip(-300, 300))
-        return 1 / total
+        (first, second), coefficients = np.triu_indices(points.shape[1] + 1), self._log_ratios
+        ratios, size = np.empty(len(points)), max(64, _BLOCK_VALUES // max(coefficients.shape))
+        for start in range(0, len(points), size):
+            block = points[start : start + size]
+            columns = np.ones((points.shape[1] + 1, len(block)))
+            columns[:-1] = block.T
+            exponents = coefficients @ (columns[first] * columns[second])
+            terms = np.exp(exponents.clip(-300, 300, out=exponents), out=exponents)
+            ratios[start : start + size] = 1 / (self._heights @ terms)
+        return ratios
+
+    @cached_property
+    def _heights(self) -> Array:
+        return self.shares / np.linalg.det(self.factors)
+
+    @cached_property
+    def _log_ratios(self) -> Array:
+        """(|u|² − |z|²) / 2 for each component, as coefficients of the products of two of (u, 1).
+
+        One matrix product then serves all the components.
+        """
+        whiteners, dimension = np.linalg.inv(self.factors), self.centres.shape[1]
+        affine = np.concatenate([whiteners, -whiteners @ self.centres[..., None]], axis=2)
+        forms = np.diag(np.append(np.ones(dimension), 0)) - affine.swapaxes(1, 2) @ affine
+        first, second = np.triu_indices(dimension + 1)
+        return forms[:, first, second] * np.where(first == second, 0.5, 1.0)
 
 
 def centred(dimension: int) -> Mixture:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
 from pfbench import Array
 
@@ -17,9 +17,11 @@ from .calls import Mask
 MOST_DIRECTIONS = 12
 _SQUARE = 0.15  # the weight of each projection's square, which the layers see too
 _WIDTH = 20
+_BLOCK = 1024  # points at a time, to stay in the second-level cache
 _DECAY = 0.5
 _FREE_CORRECTION = 0.3  # the score's error from which the correction has no extra decay
 _FIRST_SD = 0.15
+_SUREST = 40  # a log of odds; products of smaller chances would be subnormal, and slow
 _JITTER = 0.004  # wakes the units that the weight decay has put to sleep
 
 
@@ -64,13 +66,16 @@ class Network:
     def outputs(self, seen: Array) -> Array:
         """The score and the margin in columns, from the projections and the distance."""
         layers = [_single(layer) for layer in self.layers]
-        blocks = np.array_split(_single(seen), 1 + len(seen) // 2048)
-        return np.concatenate([_forward(layers, block)[0] for block in blocks]).astype(float)
+        outputs = np.empty((len(seen), 2))
+        for start in range(0, len(seen), _BLOCK):
+            block = _single(seen[start : start + _BLOCK])
+            outputs[start : start + _BLOCK] = _forward(layers, block[:, :-1].T, block[:, -1])[0].T
+        return outputs
 
     def slopes(self, seen: Array) -> Array:
         """The margin's gradient with respect to the projections."""
-        _, trace = _forward(list(self.layers), seen)
-        return _backward(list(self.layers), trace, np.tile([0.0, 1.0], (len(seen), 1)))[0]
+        _, trace = _forward(list(self.layers), seen[:, :-1].T, seen[:, -1])
+        return _backward(list(self.layers), trace, np.tile([[0.0], [1.0]], len(seen)))[0].T
 
     def fitted(self, lesson: Lesson, steps: int, rng: np.random.Generator) -> "Network":
         """L-BFGS from these weights. Features that are new since the last fit start at 0."""
@@ -93,9 +98,10 @@ class Loss:
 
     def __init__(self, lesson: Lesson, shapes: list[tuple[int, ...]]) -> None:
         self._lesson, self._shapes = lesson, shapes
-        self._features = lesson.features[:, :-1].astype(np.float32)
-        self._distances = lesson.features[:, -1:].astype(np.float32)
-        self._ends = np.cumsum([rows * columns for rows, columns in shapes])[:-1]
+        self._features = np.ascontiguousarray(_single(lesson.features[:, :-1]).T)
+        self._distances = _single(lesson.features[:, -1])
+        ends = np.cumsum([rows * columns for rows, columns in shapes]).tolist()
+        self._parts = [*map(slice, [0, *ends], ends)]
         stiffness = [np.ones(shape) for shape in shapes]
         stiffness[0] *= lesson.stiffness[:, None]
         # Where the score is fitted well, a few signs should not bend the margin away from it.
@@ -103,61 +109,73 @@ class Loss:
         for layer in stiffness[1:]:
             layer[-1] = 0.02
         self.stiffness = np.concatenate([part.ravel() for part in stiffness])
+        self._decay = _DECAY * self.stiffness
         self._signs = np.where(lesson.fails, 1.0, -1.0) * (1.7 / lesson.sign_sd)
         self._has_signs = lesson.fails.any() and not lesson.fails.all()
 
     def split(self, weights: Array) -> list[Array]:
-        parts = zip(np.split(weights, self._ends), self._shapes, strict=True)
-        return [part.reshape(shape) for part, shape in parts]
+        parts = zip(self._parts, self._shapes, strict=True)
+        return [weights[part].reshape(shape) for part, shape in parts]
 
     def __call__(self, weights: Array) -> tuple[float, Array]:
-        lesson, (directions, *layers) = self._lesson, self.split(weights.astype(np.float32))
-        outputs, trace = _forward(layers, np.hstack([self._features @ directions, self._distances]))
-        errors = (outputs[:, 0] - lesson.scores) / lesson.score_sd
+        lesson, (directions, *layers) = self._lesson, self.split(_single(weights))
+        outputs, trace = _forward(layers, directions.T @ self._features, self._distances)
+        errors = (outputs[0] - lesson.scores) / lesson.score_sd
         sizes, pulls = np.sqrt(1 + errors**2), np.zeros_like(outputs)
-        loss, pulls[:, 0] = sizes.sum(), errors / sizes / lesson.score_sd
+        loss, pulls[0] = sizes.sum(), errors / sizes / lesson.score_sd
         if self._has_signs:
-            wrongness = self._signs * outputs[:, 1]
-            loss -= special.log_expit(-wrongness).sum()
-            pulls[:, 1] = self._signs * special.expit(wrongness)
+            wrongness = self._signs * outputs[1]
+            odds = np.exp(-np.abs(_single(wrongness)).clip(max=_SUREST))
+            loss += np.maximum(wrongness, 0).sum() + np.log(1 + odds).sum(dtype=float)
+            pulls[1] = self._signs * (np.where(wrongness > 0, 1, odds) / (1 + odds))
         on_seen, on_layers = _backward(layers, trace, pulls)
-        gradient = np.concatenate([g.ravel() for g in (self._features.T @ on_seen, *on_layers)])
-        decay = _DECAY * self.stiffness * weights
+        gradient = np.concatenate([g.ravel() for g in (self._features @ on_seen.T, *on_layers)])
+        decay = self._decay * weights
         return float(loss + decay @ weights / 2), gradient + decay
 
 
-def _forward(layers: list[Array], seen: Array) -> tuple[Array, list[Array]]:
-    """The outputs, and what `_backward` needs. The last layer also sees the first one's input."""
-    seen = np.hstack([_SQUARE * seen[:, :-1] ** 2, seen])
-    first, first_slopes = _ramp(seen @ layers[0][:-1] + layers[0][-1])
-    second, second_slopes = _ramp(first @ layers[1][:-1] + layers[1][-1])
-    outputs = second @ layers[2][:_WIDTH] + seen @ layers[2][_WIDTH:-1] + layers[2][-1]
-    outputs[:, 1] += outputs[:, 0]
-    return outputs, [seen, first, first_slopes, second, second_slopes]
+def _forward(
+    layers: list[Array], projections: Array, distances: Array
+) -> tuple[Array, list[Array]]:
+    """The outputs, and what `_backward` needs. The last layer also sees the first one's input.
+
+    Points are in columns, so that NumPy's loops are long. A row of ones carries each bias.
+    """
+    count, kind = len(projections), projections.dtype
+    last, first = (np.empty((len(layer), len(distances)), kind) for layer in (layers[2], layers[1]))
+    seen = last[_WIDTH:]
+    seen[count:-2], seen[-2], seen[-1], first[-1] = projections, distances, 1, 1
+    np.multiply(_SQUARE, np.square(seen[count:-2]), out=seen[:count])
+    first_roots = _ramp(layers[0].T @ seen, out=first[:-1])
+    second_roots = _ramp(layers[1].T @ first, out=last[:_WIDTH])
+    outputs = layers[2].T @ last
+    outputs[1] += outputs[0]
+    return outputs, [first, first_roots, last, second_roots]
 
 
 def _backward(layers: list[Array], trace: list[Array], pulls: Array) -> tuple[Array, list[Array]]:
     """The gradients of Σ pulls × outputs with respect to the projections, and to the layers."""
-    seen, first, first_slopes, second, second_slopes = trace
-    ones = np.ones(len(seen), dtype=seen.dtype)
-    on_last = pulls @ np.array([[1, 0], [1, 1]], dtype=pulls.dtype)
-    on_second = (on_last @ layers[2][:_WIDTH].T) * second_slopes
-    on_first = (on_second @ layers[1][:-1].T) * first_slopes
-    on_seen = on_first @ layers[0][:-2].T + on_last @ layers[2][_WIDTH:-2].T
-    count = on_seen.shape[1] // 2
-    on_projections = on_seen[:, count:] + 2 * _SQUARE * seen[:, count:-1] * on_seen[:, :count]
-    return on_projections, [
-        np.vstack([seen.T @ on_first, ones @ on_first]),
-        np.vstack([first.T @ on_second, ones @ on_second]),
-        np.vstack([second.T @ on_last, seen.T @ on_last, ones @ on_last]),
-    ]
+    first, first_roots, last, second_roots = trace
+    seen, on_last = last[_WIDTH:], pulls.copy()
+    on_last[0] += pulls[1]
+    on_both = layers[2][:-2] @ on_last
+    on_second, on_seen = on_both[:_WIDTH], on_both[_WIDTH:]
+    on_second *= last[:_WIDTH] / second_roots
+    on_first = layers[1][:-1] @ on_second
+    on_first *= first[:-1] / first_roots
+    on_seen += layers[0][:-2] @ on_first
+    count = len(on_seen) // 2
+    on_projections = on_seen[count:] + 2 * _SQUARE * seen[count:-2] * on_seen[:count]
+    return on_projections, [seen @ on_first.T, first @ on_second.T, last @ on_last.T]
 
 
-def _ramp(x: Array) -> tuple[Array, Array]:
-    """A smooth max(x, 0) that needs no exponential, and its slope."""
-    root = np.sqrt(x * x + 1)
-    value = (x + root) * 0.5
-    return value, value / root
+def _ramp(x: Array, out: Array) -> Array:
+    """A smooth max(x, 0) that needs no exponential. Its slope is `out` over the root returned."""
+    root = x * x
+    root += 1
+    np.add(x, np.sqrt(root, out=root), out=out)
+    out *= 0.5
+    return root
 
 
 def _single(values: Array) -> Array:

@@ -82,14 +82,16 @@ class Sampler:
     def _step(self, heads: Level, most: int) -> Level:
         """Advance every chain, or the first `most`, with one call to g."""
         points, values, rows, chains, ancestors = (column[:most] for column in _columns(heads))
-        step = np.minimum(self._scale * self._spreads, 1)[ancestors % 2]
+        step = np.minimum(self._scale * self._spreads, 1).take(ancestors & 1, axis=0)
         noise = self._rng.standard_normal(points.shape)
         proposed = self._evaluate(crank_nicolson(points, step, noise))
-        accepted = proposed[1] <= self.bound
+        accepted = np.flatnonzero(proposed[1] <= self.bound)
         for present, new in zip((points, values, rows), proposed, strict=True):
-            present[accepted] = new[accepted]
+            present[accepted] = new.take(accepted, axis=0)
         self._steps += 1
-        self._scale *= np.exp((accepted.mean() - TARGET_ACCEPTANCE) / np.sqrt(self._steps))
+        self._scale *= np.exp(
+            (len(accepted) / len(points) - TARGET_ACCEPTANCE) / np.sqrt(self._steps)
+        )
         self._scale = min(self._scale, 1 / self._spreads.min())
         return Level(points.copy(), values.copy(), rows.copy(), chains, ancestors)
 
