@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .runtime.task import Task
     from .storage.frames import load_results
     from .studies.from_python import run_study
+    from .versions.carry_over import carry_over
 
 __all__ = [
     "Array",
@@ -34,6 +35,7 @@ __all__ = [
     "Run",
     "Task",
     "UsageError",
+    "carry_over",
     "debug",
     "gumbel",
     "load_results",
@@ -61,6 +63,7 @@ _HOMES = {
     "Run": "core.outcome",
     "Task": "runtime.task",
     "UsageError": "core.errors",
+    "carry_over": "versions.carry_over",
     "debug": "runtime.debugger",
     "load_results": "storage.frames",
     "run_study": "studies.from_python",

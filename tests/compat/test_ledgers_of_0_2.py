@@ -1,8 +1,8 @@
 """No call that 0.2 paid for is paid for again, however its model was written and run."""
 
+import json
 import shutil
-import subprocess
-import sys
+from importlib.metadata import version
 
 import pytest
 
@@ -10,20 +10,14 @@ IN_THE_PLUGIN = ["values", "object", "program", "around", "nested", "event", "ra
 
 
 @pytest.fixture
-def project(checkout, tmp_path):
-    shutil.copytree(checkout / "tests/formats/ledgers-2", tmp_path, dirs_exist_ok=True)
-    return tmp_path
+def project(checkout, shell):
+    shell.folder /= "ledgers-2"  # 0.2's runs depend on this name
+    return shutil.copytree(checkout / "tests/formats/ledgers-2", shell.folder)
 
 
 def calls_in(project):
     files = project.glob("results/ledger/*/*/calls-*")
     return sum(len(file.read_bytes().splitlines()) for file in files)
-
-
-def python(project, *words):
-    done = subprocess.run([sys.executable, *words], cwd=project, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
 
 
 def test_a_command_pays_for_nothing(project, shell):
@@ -34,9 +28,25 @@ def test_a_command_pays_for_nothing(project, shell):
     assert "answered 42 of 42" in done.stdout and calls_in(project) == before
 
 
-def test_a_script_and_a_prompt_pay_for_nothing(project):
+def test_a_script_and_a_prompt_pay_for_nothing(project, shell):
     before = calls_in(project)
     shutil.rmtree(project / "results/runs")
-    assert "answered 6 of 6" in python(project, "script.py")
-    python(project, "-c", (project / "cell.txt").read_text())
+    assert "answered 6 of 6" in shell.python("script.py").stdout
+    shell.write("prompt.py", "exec(open('cell.txt').read(), {'__name__': '__main__'})")
+    shell.python("prompt.py")
     assert calls_in(project) == before
+
+
+def test_its_runs_stand_until_an_edit_that_it_would_have_missed(project, shell):
+    made_with = json.loads(shell.run_files("results")[0].read_bytes())["record"]["environment"]
+    if any(
+        version(name) != made_with["versions"][name] for name in ("numpy", "scipy", "openturns")
+    ):
+        pytest.skip("other numerical libraries outdate every run")
+    problems = " ".join(f"--problem {name}" for name in IN_THE_PLUGIN)
+    command = f"run --plugin models.py {problems} --method monte-carlo --budget 6 --reps 1 -j 1"
+    assert "7 already stored" in shell(command).stdout
+    # A value that is set from outside the model's files, which is all that 0.2 compared.
+    shell.write("edit.py", "import models\nmodels.settings.k = 2")
+    said = shell(f"{command} --plugin edit.py").stdout
+    assert "on values is out of date: settings.k changed" in said and "answered 0 of 6" in said

@@ -97,7 +97,10 @@ def story(shared_shell, checkout):
     story["output undone"], story["undone"] = project.run(3), project.estimates()[0]
     with (shared_shell.folder / "pfbench/core/problem.py").open("a") as stream:
         stream.write("EDITED = True\n")
-    story["harness"] = project.run(1)
+    story["harness edited"] = project.run(1)
+    with (shared_shell.folder / "pfbench/versions/methods.py").open("a") as stream:
+        stream.write("RESULTS_VERSION += 1\n")
+    story["results changed"], story["after that"] = project.run(1), project.estimates()[0]
     return story
 
 
@@ -128,9 +131,11 @@ def test_results_say_when_the_code_has_moved_on_without_them(story):
     assert "m-comment" not in story["not run yet"]
 
 
-def test_an_edit_to_the_harness_outdates_every_run(story):
-    assert "1 run of m-own is out of date: pfbench/core/problem.py changed" in story["harness"]
-    assert " 0 already stored" in story["harness"]
+def test_of_the_harness_only_a_new_results_version_outdates_runs(story):
+    assert " 0 made now" in story["harness edited"]
+    assert "1 run of m-own is out of date: pfbench's results went from" in story["results changed"]
+    assert " 0 already stored" in story["results changed"]
+    assert story["after that"]["m-own"] == [0.25]
 
 
 def test_an_edit_during_a_study_stops_it_before_a_run_is_mislabelled(shell):

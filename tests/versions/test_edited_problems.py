@@ -162,7 +162,7 @@ def test_a_g_that_refuses_the_tails_is_still_probed():
     assert not change_in_truth(through(-1), through(-1))
 
 
-def test_a_g_that_does_not_repeat_itself_is_judged_by_its_source():
+def test_a_g_that_does_not_repeat_itself_is_judged_by_its_model():
     def noisy(x):
         return plain(x) + np.random.default_rng().normal(size=len(x))
 
@@ -183,7 +183,7 @@ dear = pfbench.Problem(
 @pytest.mark.parametrize(
     ("old", "new", "mesh", "change"),
     [
-        ("level=1", "level=2", "", "its source changed"),
+        ("level=1", "level=2", "", "settings.level changed"),
         ("", "", "finer", "1.py.mesh changed"),
         ('["a"],\n)', '["b"],\n)  # why\n@pfbench.method("m")\ndef m(task): pass', "", None),
     ],

@@ -13,8 +13,8 @@ from ..compat.references_1 import contradiction
 from ..core.errors import UsageError
 from ..core.files import is_device_name, safe_name
 from ..core.problem import Problem
-from ..versions.problems import Version, change_in_truth, version_of
-from .registry import plugin_file
+from ..versions.problems import Version, plugin_flag, version_of
+from ..versions.staleness import why_stale
 
 FORMAT = 2
 USER_FOLDER = Path("reference")  # under the working directory
@@ -52,7 +52,7 @@ def why_unscored(problem: Problem) -> str | None:
             cause = f"{_misfit(record, problem)} since {file} was computed"
         else:
             continue  # a built-in's namesake
-        renewal = shlex.join(["pfbench", "reference", problem.name, *_plugin_flag(problem)])
+        renewal = shlex.join(["pfbench", "reference", problem.name, *plugin_flag(problem)])
         return f"runs on {problem.name} are unscored: {cause}. To renew it: {renewal}"
     return None
 
@@ -60,7 +60,7 @@ def why_unscored(problem: Problem) -> str | None:
 def reference_for_version(problem: str, version: Version) -> Record | None:
     """For stored runs, whose problem need not be defined any more."""
     records = (record for _, record in _records(problem) if record and "version" in record)
-    return next((r for r in records if not change_in_truth(r["version"], version)), None)
+    return next((r for r in records if not why_stale("reference", r["version"], version)), None)
 
 
 def stored_reference(problem: str, fingerprint: str) -> Record | None:
@@ -84,7 +84,7 @@ def require_free(problem: str) -> None:
 
 def _misfit(record: Record, problem: Problem) -> str | None:
     if "version" in record:
-        return change_in_truth(record["version"], version_of(problem))
+        return why_stale("reference", record["version"], version_of(problem))
     if record["fingerprint"] != problem.fingerprint:
         return "its source changed"
     return contradiction(record, problem)
@@ -118,11 +118,3 @@ def _is_ours(file: Path) -> bool:
     return all(
         re.search(rb'"%s":' % key, content) for key in (b"format", b"problem", b"fingerprint")
     )
-
-
-def _plugin_flag(problem: Problem) -> list[str]:
-    file = plugin_file(problem)
-    if file is None:
-        return []
-    here = Path.cwd().resolve()
-    return ["--plugin", str(file.relative_to(here) if file.is_relative_to(here) else file)]

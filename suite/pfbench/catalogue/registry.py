@@ -10,34 +10,26 @@ import pkgutil
 import sys
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from types import ModuleType
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar
 
 import cloudpickle
 
 from ..core.errors import UsageError, describe, unknown
 from ..core.limits import whole_number
-from ..core.method_spec import NEEDS, RESERVED, TRAITS, Method
+from ..core.method_spec import NEEDS, RESERVED, TRAITS, Entry, Item, Method
 from ..core.problem import Problem, checked_name
 from ..core.sources import PLUGIN_PACKAGES
 from ..versions import loading
 from ..versions.imports import code_of, is_users_file
+from ..versions.problems import LOADED_FROM
 from . import fresh_names
 
 _FRESH = "pfbench.problems._fresh"
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Item = TypeVar("Item", Method, Problem)
-
-
-@dataclass(frozen=True)
-class Entry(Generic[Item]):
-    item: Item
-    file: Path | None  # whose import defined it
-    built_in: bool = False
 
 
 class _Problems(dict[str, Entry[Problem]]):
@@ -155,14 +147,6 @@ def method_entries() -> dict[str, Entry[Method]]:
     return entries | loose | {m.name: Entry(m, None) for m in handed_methods}
 
 
-def plugin_file(problem: Problem) -> Path | None:
-    """The file to give as --plugin so that a command finds this problem, if it needs one."""
-    if problem.module.partition(".")[0] in {"pfbench", *PLUGIN_PACKAGES}:
-        return None
-    holders = (file for file, found in _plugin_problems.items() if problem in found)
-    return next(holders, problem.file and problem.file.resolve())
-
-
 def load_plugin(path: str | Path) -> None:
     """Run a file, and register its methods and the problems at its top level."""
     file = Path(path).resolve()
@@ -199,10 +183,6 @@ def _module_name(file: Path) -> str:
     return f"pfbench_plugin_{hashlib.sha256(bytes(file)).hexdigest()[:12]}"
 
 
-def is_plugged_in(problem: Problem) -> bool:
-    return any(problem in found for found in (handed_problems, *_plugin_problems.values()))
-
-
 def _register_plugin(what: str, load: Callable[[], ModuleType]) -> None:
     before = len(_decorated)
     try:
@@ -233,6 +213,8 @@ def _register_plugin(what: str, load: Callable[[], ModuleType]) -> None:
         for found in _problems_in(module)
         if id(found) not in built_in and found.module != _FRESH
     ]
+    is_installed = module.__name__.partition(".")[0] in PLUGIN_PACKAGES
+    LOADED_FROM.update(dict.fromkeys(_plugin_problems[file], None if is_installed else file))
 
 
 def _load_entry_points() -> None:

@@ -5,24 +5,36 @@ import copy
 import pickle
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
-from ..compat.definitions import DEFINITION, Definition
+from ..compat import format_2
+from ..core import pickling
 from ..core.errors import UsageError, describe
 from ..core.method_spec import Method
 from ..core.problem import Problem
-from ..core.sources import is_library
-from ..versions.imports import code_of_modules
-from ..versions.loading import code_digest
+from ..versions import problems as versions
+from ..versions.identity import Identity, Walk, change_in_identity
+from ..versions.imports import is_users_module
 from . import registry
 
 _PLUGIN = """from pfbench.catalogue import session
 session.receive(__file__)
 """
+
+
+@dataclass(frozen=True)
+class _SentProblem:
+    """pickles: first with the user's other modules as imports, which a pool of processes needs;
+    then with them as they are in memory, for when an import gives other values.
+    """
+
+    pickles: list[bytes]
+    identity: Identity
 
 
 @contextlib.contextmanager
@@ -47,20 +59,19 @@ def as_plugins(methods: Sequence[str]) -> Iterator[list[Path]]:
         plugin = Path(scratch, "pfbench_session.py")
         plugin.write_text(_PLUGIN)
         paths = [str(Path(entry).resolve()) for entry in sys.path]
-        objects = [_pickled(m, m.function) for m in loose]
-        objects += [_pickled(p, p.limit_state) for p in registry.handed_problems]
-        plugin.with_suffix(".pickle").write_bytes(pickle.dumps((paths, objects)))
+        pickled = [_pickled(method, [_module_of(method.function)]) for method in loose]
+        sent = paths, pickled, [*map(_sent, registry.handed_problems)], versions.FOUND_BY_G
+        plugin.with_suffix(".pickle").write_bytes(pickle.dumps(sent))
         yield [plugin]
 
 
 def receive(plugin: str) -> None:
-    paths, objects = pickle.loads(Path(plugin).with_suffix(".pickle").read_bytes())
+    sent = Path(plugin).with_suffix(".pickle").read_bytes()
+    paths, methods, problems, states = pickle.loads(sent)
     sys.path += [path for path in paths if path not in sys.path]
-    for item in map(pickle.loads, objects):
-        handed: list[Any] = (
-            registry.handed_methods if isinstance(item, Method) else registry.handed_problems
-        )
-        handed.append(item)
+    versions.FOUND_BY_G.update(states)
+    registry.handed_methods += map(pickle.loads, methods)
+    registry.handed_problems += map(_received, problems)
 
 
 def _method_name(given: Any) -> str:
@@ -88,31 +99,58 @@ def _problem_name(given: Any) -> str:
 
 
 def _as_it_is_now(problem: Problem) -> Problem:
-    """A copy that knows its source by its definition, since the script around it may change."""
+    """A copy, whose version stands for this study alone."""
     now: Any = copy.copy(problem)
     if type(problem).fingerprint is Problem.fingerprint:
-        definition = Definition(problem.limit_state)
-        files = code_of_modules(definition.modules).files
-        now.definition = {key: code_digest(file) for key, file in files.items()}
-        now.definition[DEFINITION] = definition.digest
+        now.definition = format_2.definition_of(problem)
     _ = now.fingerprint  # cached here, where the source is to be had
     return now
 
 
-def _pickled(item: Method | Problem, function: Any) -> bytes:
-    """The function's own module goes whole, as it is in memory: importing it may run a script."""
-    module = sys.modules.get(getattr(function, "__module__", None) or "")
-    by_value = cloudpickle.list_registry_pickle_by_value()
-    is_new = module and not is_library(module.__name__) and module.__name__ not in by_value
+def _walk(problem: Problem) -> Walk:
+    functions = [problem.limit_state, *(low.model for low in problem.low_fidelity)]
+    return Walk(functions, versions.home_of(problem))
+
+
+def _sent(problem: Problem) -> _SentProblem:
+    walk, own = _walk(problem), _module_of(problem.limit_state)
+    pickles = [_pickled(problem, [own])]
+    if any(map(is_users_module, walk.modules - {own, "__main__"})):
+        with contextlib.suppress(UsageError):
+            pickles.append(_pickled(problem, walk.modules))
+    return _SentProblem(pickles, walk.identity | {"unjudged": None})
+
+
+def _received(sent: _SentProblem) -> Problem:
+    for pickled in sent.pickles:
+        problem = pickle.loads(pickled)
+        here = _walk(problem).identity | {"unjudged": None}
+        if not (change := change_in_identity(sent.identity, here)):
+            return problem
+    # Each job checks the others, where a probe may yet show that the difference does not matter.
+    if problem.version is not None:
+        raise UsageError(f"{problem.name} is not the model that you hold: {change}")
+    return problem
+
+
+def _module_of(function: Any) -> str:
+    return getattr(function, "__module__", None) or ""
+
+
+def _pickled(item: Method | Problem, whole: Iterable[str]) -> bytes:
+    """The user's modules among `whole` go as they are in memory: importing one may run a script."""
+    already = cloudpickle.list_registry_pickle_by_value()
+    names = [name for name in whole if name in sys.modules and name not in already]
+    modules = [sys.modules[name] for name in names if is_users_module(name)]
     try:
-        if is_new:
+        for module in modules:
             cloudpickle.register_pickle_by_value(module)
-        return cloudpickle.dumps(item)
+        return pickling.dumps(item)
     except Exception as error:
         raise UsageError(
             f"{item.name} cannot be sent to a worker ({describe(error)}). Open files and "
             "connections inside the function, or put it in a plug-in file"
         ) from None
     finally:
-        if is_new:
+        for module in modules:
             cloudpickle.unregister_pickle_by_value(module)

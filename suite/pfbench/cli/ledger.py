@@ -1,4 +1,4 @@
-"""`pfbench ledger`."""
+"""`pfbench ledger` and `pfbench carry-over`."""
 
 import math
 import sys
@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from ..core.formatting import printable
+from .common import Plugins, load_plugins
 from .reporting import Decimal, Excel, Format, require_one_format, write_rows
 
 
@@ -41,3 +42,30 @@ def ledger(
         for row in table.rows
     )
     write_rows(rows, list(headers.values()), kind, excel, decimal)
+
+
+def carry_over(
+    problem: Annotated[str, typer.Argument(metavar="PROBLEM", help="Its name.")],
+    plugin: Plugins = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The results.")] = Path("results"),
+    version: Annotated[
+        str | None,
+        typer.Option("--from", help="A version in `ledger --all-versions`. [default: the last]"),
+    ] = None,
+    checks: Annotated[int, typer.Option(min=0, help="The calls to make again first.")] = 5,
+    tolerance: Annotated[float, typer.Option(help="Relative to the usual size of g.")] = 1e-6,
+) -> int:
+    """Use an earlier version's paid calls for the present model, if a few of them repeat."""
+    from ..catalogue import registry
+    from ..versions import carry_over as carrying
+
+    load_plugins(plugin)
+    try:
+        count = carrying.carry_over(
+            registry.problem(problem), out, version=version, checks=checks, tolerance=tolerance
+        )
+    except carrying.OtherValues as refusal:
+        print(printable(f"pfbench: {refusal}"), file=sys.stderr)
+        return 1
+    print(printable(f"{problem}: {count:,} stored call(s) carried over."))
+    return 0

@@ -1,7 +1,4 @@
-"""A digest of a function that has no file of its own, such as one from a notebook's cell.
-
-It covers the function's code and every value that goes with it to a worker.
-"""
+"""Release 0.2's digest of a limit state that was handed to `run_study`."""
 
 import dis
 import hashlib

@@ -1,7 +1,6 @@
-"""A digest of what a function computes: its code, and every value and function that it uses.
+"""Release 0.1's digest of a function and the values that it uses, which is `Problem.fingerprint`.
 
-It ignores comments, docstrings, annotations, layout, file paths and the version of Python, so that
-a stored reference or baseline outlives edits that cannot change the mathematics.
+Stored runs and references carry it, so nothing here may change what it returns.
 """
 
 import ast
@@ -18,9 +17,9 @@ import numpy as np
 
 from ..core.distributions import is_openturns, scipy_parameters
 from ..core.sources import is_library
+from ..versions.loading import syntax
 
 _DEEPEST = 200  # a long chain of objects must not exhaust the stack
-_WITHOUT_EFFECT = {"annotation", "returns", "type_comment", "kind", "ctx"}
 
 
 def digest(value: object) -> str:
@@ -68,9 +67,7 @@ def _parts(value: Any) -> list[Any]:
         return [value.__func__, value.__self__]
     if isinstance(value, ModuleType):
         file = getattr(value, "__file__", None)
-        return (
-            [value.__name__] if is_library(value.__name__) or not file else [_syntax(_tree(file))]
-        )
+        return [value.__name__] if is_library(value.__name__) or not file else [syntax(_tree(file))]
     if isinstance(value, FunctionType | type) and is_library(value.__module__):
         return [value.__name__, *_closure(value)] if _is_decorated(value) else [value.__name__]
     if isinstance(value, FunctionType):
@@ -113,7 +110,7 @@ def _is_empty(cell: CellType) -> bool:
 def function_parts(function: FunctionType) -> list[Any]:
     code = function.__code__
     definitions = [
-        _syntax(node)
+        syntax(node)
         for node in ast.walk(_tree(code.co_filename))
         if isinstance(node, ast.FunctionDef | ast.Lambda)
         and getattr(node, "name", "<lambda>") == code.co_name
@@ -144,20 +141,3 @@ def _parse(source: str) -> ast.AST:
         return ast.parse(source)
     except SyntaxError:
         return ast.Constant(source)
-
-
-def _syntax(node: object) -> str:
-    """Like `ast.dump`, whose output differs between versions of Python."""
-    if isinstance(node, list):
-        return ",".join(filter(None, map(_syntax, node)))
-    if not isinstance(node, ast.AST):
-        return "" if node is None else repr(node)
-    if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
-        return ""
-    fields = ((k, _syntax(v)) for k, v in ast.iter_fields(node) if k not in _WITHOUT_EFFECT)
-    return f"{type(node).__name__}({','.join(f'{k}={text}' for k, text in fields if text)})"
-
-
-def syntax_digest(tree: ast.AST) -> str:
-    """A digest of parsed code, without its comments, docstrings, annotations or layout."""
-    return hashlib.sha256(_syntax(tree).encode(errors="replace")).hexdigest()[:16]

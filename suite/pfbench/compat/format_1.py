@@ -7,21 +7,26 @@ also has the digest of the later code that is known to give the same numbers.
 """
 
 import functools
+import importlib.metadata
 import json
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..catalogue.registry import Entry
+from ..core.method_spec import Entry
+from ..core.outcome import Record
 from ..core.sources import hash_files, source_files
-from ..storage.store import Record
 from ..versions.imports import code_of
-from ..versions.methods import Version, content_id
+from ..versions.loading import content_id
+from ..versions.methods import Version
 from .fingerprint import digest
 
 Description = dict[str, Any]  # of a problem or a method, in a manifest
 
 _LIBRARIES = ("numpy", "scipy", "openturns", "scikit-learn")
+_installed = functools.cache(importlib.metadata.version)
+
+HARNESS: Version = {"results": 1, "libraries": {}}
 
 
 def traces(entry: Entry[Any], unhashed: Iterable[Path] = ()) -> dict[str, Any] | None:
@@ -57,14 +62,16 @@ def is_as_released(method: str, version: Version) -> bool:
     return _released()["methods"].get(method, {}).get("same_as") == content_id(version["code"])
 
 
-def same_libraries(record: Record, versions: dict[str, str]) -> bool:
-    return all(record.environment["versions"].get(name) == versions[name] for name in _LIBRARIES)
-
-
-def code_of_built_ins(record: Record) -> bool:
-    """Whether it was made by the released code, and not by some commit before it."""
+def change_in_installation(record: Record, problem: Description, method: Description) -> str | None:
+    """`problem` and `method` are described as they are now."""
+    made_with = record.environment["versions"]
+    if any(made_with.get(name) != _installed(name) for name in _LIBRARIES):
+        return "a numerical library has changed since an earlier release made them"
+    if problem["format_1"] or method["format_1"]:  # a plug-in's hash has been checked already
+        return None
     names = {"name": record.run.problem}, {"name": record.run.method}
-    return _hash_agrees(record, *names) is not False
+    is_released = _hash_agrees(record, *names) is not False
+    return None if is_released else "pfbench has changed since it made them"
 
 
 def _hash_agrees(record: Record, problem: Description, method: Description) -> bool | None:

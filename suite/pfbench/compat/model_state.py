@@ -1,8 +1,4 @@
-"""All that a limit state reads from memory, as it is now.
-
-A fingerprint may overlook a value, since a probe of g stands behind it. A ledger has no probe, so
-this looks further: at every digit, and into namespaces, slots, modules, data frames and splines.
-"""
+"""Release 0.2's digest of what a limit state reads from memory, which named its ledgers."""
 
 import argparse
 import contextlib
@@ -38,7 +34,10 @@ _definitions: dict[int, tuple[CodeType, list[Any]]] = {}  # holding one keeps it
 class ModelState:
     """digest: of g's code and values. files: those of the user's modules that it reaches."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, in_worker: bool = False) -> None:
+        # A function that `run_study` sent by value had no source in the worker.
+        own = {"__main__", getattr(problem.limit_state, "__module__", None)}
+        self._is_sent = lambda f: in_worker and (f.__module__ in own or "<" in f.__qualname__)
         home = (problem.file.parent if problem.file else Path()).absolute()
         self._homes = [str(folder) for folder in (home, home.resolve()) if folder.name]
         self._seen: dict[int, object] = {}
@@ -74,7 +73,8 @@ class ModelState:
     def _parts(self, value: Any) -> list[Any]:
         if isinstance(value, FunctionType) and not is_library(value.__module__):
             self._note_file(value.__globals__)
-            return _function_parts(value)
+            definition, *values = _function_parts(value)
+            return [[_bytecode(value.__code__)] if self._is_sent(value) else definition, *values]
         if isinstance(value, ModuleType):
             if not is_library(value.__name__):
                 self._note_file(vars(value))

@@ -37,3 +37,7 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> UsageError:
 def describe(error: BaseException) -> str:
     """An exception on one line."""
     return " ".join(f"{type(error).__name__}: {error}".split())[:2000]
+
+
+class Damaged(Exception):
+    """A file that is not what was written."""

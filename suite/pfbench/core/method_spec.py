@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Generic, Literal, TypeVar
 
 from .errors import UsageError, unknown
 from .outcome import Estimate
@@ -98,3 +98,15 @@ class Method:
             return value
         wanted = " or ".join([*map(repr, words), *(k.__name__ for k in kinds if k in simple[:4])])
         raise UsageError(f"option {name} of {self.name} must be {wanted}, not {value!r}")
+
+
+Item = TypeVar("Item", Method, Problem)
+
+
+@dataclass(frozen=True)
+class Entry(Generic[Item]):
+    """A method or a problem, as it was found."""
+
+    item: Item
+    file: Path | None  # whose import defined it
+    built_in: bool = False

@@ -11,6 +11,7 @@ from statistics import NormalDist
 from typing import Any, Literal
 
 from . import formatting as show
+from .errors import Damaged
 
 Status = Literal["ok", "budget", "not-converged", "error", "timeout"]
 FAULTS = ("error", "timeout")  # the statuses that fail a command; the others are results
@@ -136,3 +137,29 @@ class Run:
     @property
     def cell(self) -> Cell:
         return Cell(self.problem, self.method, self.options, self.budget, self.seed, self.rep)
+
+
+@dataclass(frozen=True)
+class Record:
+    """A run, with what is needed to tell whether it is still current and where it came from.
+
+    versions: those of its `problem`, its `method` and the `harness`. Format 1 has none.
+    """
+
+    run: Run
+    code: str
+    problem_fingerprint: str
+    time_limit: float | None
+    finished: float  # seconds since 1970
+    environment: dict[str, Any]
+    versions: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def to_json(self) -> dict[str, Any]:
+        return vars(self) | {"run": vars(self.run)}
+
+    @classmethod
+    def from_json(cls, content: dict[str, Any]) -> "Record":
+        try:
+            return cls(Run(**content.pop("run")), **content)
+        except (TypeError, KeyError):
+            raise Damaged("it does not hold a run") from None

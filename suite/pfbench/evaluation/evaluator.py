@@ -130,6 +130,13 @@ class Evaluator:
         values = SYSTEMS[self._system](modes, axis=1) if self._system else modes[:, 0]
         return points, values
 
+    def repeat(self, call: Call) -> Array:
+        """The modes of a call as a ledger holds it: with its own constants, and its own seeds."""
+        with self._one_batch:
+            self._found = {}
+            self._layer.answer([call], self._receive)
+            return stacked([self._found[start] for start in sorted(self._found)])
+
     def diagnostics(self) -> dict[str, float | None]:
         return {} if self._on_nan == "error" else {"failed_calls": float(self._failed_calls)}
 

@@ -22,7 +22,7 @@ from ..scoring.ranking.ranks import Board, leaderboard
 from ..scoring.summary import summarise
 from ..scoring.table import as_answered, principal_runs, runs_table
 from ..storage.results import Results
-from ..versions.problems import is_as_described
+from ..versions.staleness import is_as_described
 from .figures.style import Looks
 from .tables import Cell
 

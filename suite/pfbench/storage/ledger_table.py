@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import UsageError, unknown
-from ..evaluation.ledger import Entry, Ledger
-from ..versions.ledgers import ABOUT, CURRENT, FOLDER, FORMAT
+from ..evaluation.ledger import Entry
+from ..versions.ledgers import ABOUT, CURRENT, FOLDER, FORMAT, entries_in
 
 
 @dataclass
@@ -70,6 +70,4 @@ def _versions(results: Path, notes: list[str]) -> Iterator[_Version]:
             continue
         if stated != FORMAT:
             raise UsageError(f"{folder} is in a newer format than this pfbench's: upgrade pfbench")
-        ledger = Ledger(folder)
-        ledger.refresh()
-        yield _Version(problem, folder.name, inputs, is_current, ledger.entries())
+        yield _Version(problem, folder.name, inputs, is_current, entries_in(folder))

@@ -5,7 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from ..compat.format_1 import Description
-from ..versions.methods import content_id, key_of
+from ..versions.loading import content_id
+from ..versions.methods import key_of
+from ..versions.staleness import Stale
 from .store import Record
 
 
@@ -24,10 +26,11 @@ class OlderVersions:
         self._names: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
         self._keys: dict[int, str] = {}
 
-    def count(self, record: Record, problem_change: str | None, method_change: str | None) -> None:
-        whose = f"of {record.run.method}" if method_change else f"on {record.run.problem}"
+    def count(self, record: Record, stale: Stale) -> None:
+        cause = stale.method or stale.harness
+        whose = f"of {record.run.method}" if cause else f"on {record.run.problem}"
         self._counts[whose] += 1
-        self._causes[whose] = method_change or f"the problem has changed: {problem_change}"
+        self._causes[whose] = cause or f"the problem has changed: {stale.problem}"
 
     def notes(self) -> list[str]:
         return [
@@ -36,8 +39,8 @@ class OlderVersions:
             for whose, count in self._counts.items()
         ]
 
-    def renamed(self, record: Record, old_problem: bool, old_method: bool) -> Record:
-        kinds = ["problem"] * old_problem + ["method"] * old_method
+    def renamed(self, record: Record, stale: Stale) -> Record:
+        kinds = ["problem"] * bool(stale.problem) + ["method"] * bool(stale.method or stale.harness)
         names: dict[str, Any] = {kind: self._name(record, kind) for kind in kinds}
         return replace(record, run=replace(record.run, **names))
 
@@ -64,7 +67,8 @@ class OlderVersions:
         if id(version) not in self._keys:
             decisive = version if kind == "problem" else [key_of(version), version["late"]]
             self._keys[id(version)] = content_id(decisive)
-        return self._keys[id(version)]
+        results = record.versions["harness"].get("results", 1) if kind == "method" else ""
+        return f"{self._keys[id(version)]} {results}"
 
     @staticmethod
     def _is_about(about: Description, record: Record, kind: str) -> bool:

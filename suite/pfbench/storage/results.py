@@ -8,8 +8,7 @@ from typing import Any
 
 from ..catalogue.reference_files import reference_for_version, stored_reference
 from ..core.outcome import Run, Series, options_text
-from ..versions.methods import edited_since
-from ..versions.staleness import Current
+from ..versions.staleness import Current, edited_since
 from .older_versions import OlderVersions
 from .store import Contents, Record, Store
 
@@ -55,15 +54,11 @@ def merge(stores: Iterable[Contents], all_versions: bool = False) -> Results:
 
     latest: dict[tuple[Any, ...], Record] = {}
     for record in records:
-        problem_change, method_change = (
-            current.problem_change(record),
-            current.method_change(record),
-        )
-        if problem_change or method_change:
+        if stale := current.why_stale(record):
             if not all_versions:
-                older.count(record, problem_change, method_change)
+                older.count(record, stale)
                 continue
-            record = older.renamed(record, bool(problem_change), bool(method_change))
+            record = older.renamed(record, stale)
         run = record.run
         if (problem := problems.get(run.problem)) and run.pf_reference != problem["reference"]:
             record = replace(record, run=replace(run, pf_reference=problem["reference"]))

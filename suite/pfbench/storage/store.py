@@ -14,42 +14,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import UsageError
+from ..core.errors import Damaged, UsageError
 from ..core.files import write_atomically
-from ..core.outcome import Run
-from ..versions.methods import Version, content_id, key_of
+from ..core.outcome import Record
+from ..versions.loading import content_id
+from ..versions.methods import Version, key_of
 
 FORMAT = 2
-
-
-class Damaged(Exception):
-    """A file that is not what was written."""
-
-
-@dataclass(frozen=True)
-class Record:
-    """A run, with what is needed to tell whether it is still current and where it came from.
-
-    versions: those of its `problem`, its `method` and the `harness`. Format 1 has none.
-    """
-
-    run: Run
-    code: str
-    problem_fingerprint: str
-    time_limit: float | None
-    finished: float  # seconds since 1970
-    environment: dict[str, Any]
-    versions: dict[str, Version] = field(default_factory=dict)
-
-    def to_json(self) -> dict[str, Any]:
-        return vars(self) | {"run": vars(self.run)}
-
-    @classmethod
-    def from_json(cls, content: dict[str, Any]) -> "Record":
-        try:
-            return cls(Run(**content.pop("run")), **content)
-        except (TypeError, KeyError):
-            raise Damaged("it does not hold a run") from None
 
 
 @dataclass

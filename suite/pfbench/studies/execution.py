@@ -91,6 +91,8 @@ def execute(
         store.put_manifest(stored.manifest_with_late_files())
         _say(stored.reasons() if is_study else (), is_study)
         _say(spending.begin(is_remote), is_study)
+        provenance = Provenance(manifest, is_remote, store.folder, redo_failed)
+        _say(provenance.open_ledgers(), is_study)
 
         def brief(run: Run) -> Run:
             reference = manifest["problems"][run.problem]["reference"]
@@ -99,7 +101,6 @@ def execute(
         runs = [*map(brief, standing.values())]
         if not missing:
             return runs, 0
-        provenance = Provenance(manifest, is_remote, store.folder, redo_failed)
         jobs = [
             Job(
                 cells[-1],

@@ -17,6 +17,7 @@ from ..core.outcome import FAULTS, Run
 from ..storage.frames import as_frame
 from ..storage.store import Store
 from ..versions import imports, loading
+from ..versions import problems as versions
 from .execution import Resources, execute
 from .plan import make_plan
 from .study import checked_options, checked_settings, checked_sweep, load_study
@@ -60,6 +61,7 @@ def run_study(
     loaded = None if study is None else load_study(str(study))
     # Workers load the files as they are now, not as this process once did.
     loading.forget()
+    versions.forget()
     imports.code_of.cache_clear()
     files = [Path(file) for file in (*_listed(plugins), *(loaded.plugins if loaded else ()))]
     for file in files:

@@ -10,7 +10,7 @@ from ..catalogue.reference_files import fitting_reference, why_unscored
 from ..compat import format_1
 from ..core.method_spec import NEEDS, Method
 from ..core.problem import Problem
-from ..versions.methods import method_version
+from ..versions.methods import harness_version, method_version
 from ..versions.problems import version_of
 from .plan import Plan
 
@@ -22,6 +22,7 @@ def make_manifest(plan: Plan, command: str) -> dict[str, Any]:
         "study": plan.study,
         "command": command,
         "started": time.time(),
+        "harness": harness_version(),
         "series": [asdict(item) for item in plan.series],
         "skipped": [[*pair, why] for pair, why in plan.skipped.items()],
         "problems": {name: _problem_now(name) for name in problems},

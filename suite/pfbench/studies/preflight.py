@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from ..catalogue import registry
 from ..core.errors import UsageError
 from ..core.outcome import Cell, options_text
-from ..versions import problems as problem_versions
+from ..versions import problems as versions
+from ..versions.staleness import why_stale
 from .engines.sandbox import Sandbox
 from .messages import CostEstimate, EstimateCost, Objection, Probe, Probed, TryOptions
 from .plan import Plan
@@ -23,15 +24,21 @@ class Preflight:
         self._seconds = min(max(longest, _FEWEST_SECONDS), _MOST_SECONDS)
 
     def probe_problems(self) -> None:
-        """A g that hangs or dies in the probe is judged by its source, and its runs will tell."""
+        """Settle each problem's version for this command.
+
+        A g that hangs or dies in the probe is judged by its model, and its runs will tell.
+        """
         pairs = [(item.problem, item.method) for item in self._plan.series] + [*self._plan.skipped]
-        for name in dict(pairs):
-            entry = registry.problem_entries()[name]
-            if not (entry.built_in or entry.item.expensive):
-                reply = self._sandbox.ask(Probe(name, self._seconds))
-                probes = reply.values if isinstance(reply, Probed) else {}
-                version = problem_versions.unprobed_version(entry.item)
-                problem_versions.settle(entry.item, version | probes)
+        entries = registry.problem_entries()
+        for problem in (entries[name].item for name in dict(pairs) if not entries[name].built_in):
+            version = versions.unprobed_version(problem)
+            request = Probe(problem.name, self._seconds)
+            if not problem.expensive and isinstance(reply := self._sandbox.ask(request), Probed):
+                if why_stale("problem", version, reply.values):  # it is not known to be ours
+                    version = versions.probed(problem, version)
+                else:
+                    version |= {key: reply.values[key] for key in ("g", "low_fidelity", "modes")}
+            versions.settle(problem, version)
 
     def check_options(self, cells: Iterable[Cell]) -> None:
         """Refuse options that a method rejects, before its first call, on all of its problems."""

@@ -4,6 +4,7 @@ Only this module writes and reads a job's `expected` and `ledger`, and an answer
 """
 
 import contextlib
+import copy
 import functools
 import time
 from collections import defaultdict
@@ -13,48 +14,52 @@ from pathlib import Path
 from typing import Any
 
 from ..catalogue import registry
-from ..compat.definitions import DEFINITION
 from ..core.errors import UsageError
+from ..core.method_spec import Entry
 from ..core.outcome import Cell
+from ..core.problem import Problem
 from ..storage.environment import environment
 from ..storage.store import Record
 from ..versions import loading
 from ..versions.imports import code_of, is_users_file
-from ..versions.ledgers import FOLDER, Keeping, is_paid_for
-from ..versions.loading import saved_digest
+from ..versions.ledgers import FOLDER, Keeping, is_paid_for, ledger_of, unused_calls
+from ..versions.loading import code_digest, content_id, saved_digest
 from ..versions.methods import (
+    DEFINITION,
     Version,
-    change_in_code,
-    content_id,
     harness_version,
     key_of,
     method_version,
     relative,
 )
-from ..versions.problems import source_of, version_of
+from ..versions.problems import probed, unprobed_version, version_of
+from ..versions.staleness import why_stale
 from .messages import Answer, Job, Json
 
 _RECHECK_SECONDS = 0.2  # how long a look at the files holds; short runs would be slowed by each
 
 
 def installed(problem: str, method: str, with_harness: bool) -> Version:
-    """The code of a pair as this process has it, which a command and its workers must share."""
-    version = method_version(registry.method_entries()[method])
-    item = registry.problem(problem)
-    code = {f"{problem}: {key}": value for key, value in _source(item).items() if key != DEFINITION}
-    data = {file.name: saved_digest(file) for file in item.data_files}
-    harness = harness_version() if with_harness else {"code": {}, "libraries": {}}
-    # A definition travels with the job, and a worker has no source to digest it from.
-    method_code = {key: value for key, value in version["code"].items() if key != DEFINITION}
+    """The files of a pair as this process has them, which a command and its workers must share."""
+    version, entry = method_version(registry.method_entries()[method]), _entry(problem)
+    # A user's problem is compared by its version, before the run.
+    files = code_of(entry.file.resolve()).files if entry.built_in and entry.file else {}
+    code = {f"{problem}: {key}": code_digest(file) for key, file in files.items()}
+    paths = dict.fromkeys(code, f"the source of {problem}")
+    # A definition travels with the job, and its modules may not all be loaded in a worker.
+    code |= {key: value for key, value in version["code"].items() if key != DEFINITION}
+    harness = harness_version()
+    libraries = harness["libraries"] | {"the version of pfbench's results": harness["results"]}
     return version | {
-        "code": method_code | code | harness["code"],
-        "data": version["data"] | data,
-        "libraries": version["libraries"] | harness["libraries"],
-        "paths": version["paths"] | dict.fromkeys(code, f"the source of {problem}"),
+        "code": code,
+        "data": version["data"] | {file.name: saved_digest(file) for file in entry.item.data_files},
+        "libraries": version["libraries"] | (libraries if with_harness else {}),
+        "paths": version["paths"] | paths,
     }
 
 
-_source = functools.cache(functools.partial(source_of, built_in_too=True))
+def _entry(problem: str) -> Entry[Problem]:
+    return registry.problem_entries()[problem]
 
 
 class Provenance:
@@ -74,13 +79,31 @@ class Provenance:
         self._key = functools.cache(lambda *pair: key_of(self._installed(*pair)))
         self._made_with = functools.cache(self._versions)
 
+    def open_ledgers(self) -> Iterator[str]:
+        """Find each model's ledger, and say which stored calls it will not use.
+
+        Also if nothing is to run, so that a ledger of release 0.2 is known for this model's.
+        """
+        for name in filter(self._is_paid, {s["problem"]: 0 for s in self._manifest["series"]}):
+            problem, model = registry.problem(name), self._version(name)["model"]
+            with contextlib.suppress(OSError):  # its runs will say so
+                folder = ledger_of(problem, model, Path(self._keeping.results))
+                yield from filter(None, [unused_calls(problem, model, folder)])
+
     def expected(self, cell: Cell) -> Json:
-        return {"code": self._key(cell.problem, cell.method), "remote": self._remote}
+        version = self._version(cell.problem)
+        return {
+            "code": self._key(cell.problem, cell.method),
+            "remote": self._remote,
+            "problem": version if "model" in version else None,
+        }
 
     def ledger(self, cell: Cell) -> Json:
         """None for a problem that has no ledger."""
-        terms = {"keeping": vars(self._keeping), "remote": self._remote}
-        return terms if self._is_paid(cell.problem) else None
+        if not self._is_paid(cell.problem):
+            return None
+        keeping = replace(self._keeping, model=self._version(cell.problem)["model"])
+        return {"keeping": vars(keeping), "remote": self._remote}
 
     def records(self, answer: Answer, time_limit: float | None) -> Iterator[Record]:
         problem, method, loaded = answer.runs[0].problem, answer.runs[0].method, answer.loaded or {}
@@ -92,11 +115,14 @@ class Provenance:
             run = replace(run, pf_reference=about["reference"])
             yield Record(run, code, about["fingerprint"], time_limit, time.time(), where, versions)
 
+    def _version(self, problem: str) -> Version:
+        return self._manifest["problems"][problem]["version"]
+
     def _versions(
         self, problem: str, method: str, late: tuple[tuple[str, str], ...]
     ) -> tuple[str, dict[str, Version]]:
         versions = {
-            "problem": self._manifest["problems"][problem]["version"],
+            "problem": self._version(problem),
             "method": self._manifest["methods"][method]["version"] | {"late": dict(late)},
             "harness": self._harness,
         }
@@ -109,7 +135,7 @@ class Provenance:
             part: {key: theirs[part].get(key, value) for key, value in ours[part].items()}
             for part in ("code", "data", "libraries")
         }
-        if not (change := change_in_code(ours, ours | shared)):
+        if not (change := why_stale("method", ours, ours | shared)):
             return
         if self._remote:
             raise UsageError(
@@ -126,8 +152,7 @@ class Provenance:
 
 
 def probe(problem: str) -> Json:
-    version = version_of(registry.problem(problem))
-    return {key: version[key] for key in ("g", "low_fidelity", "modes")}
+    return version_of(registry.problem(problem))
 
 
 def keeping(job: Job) -> Keeping | None:
@@ -143,6 +168,8 @@ class Loaded:
 
     def __init__(self) -> None:
         self._late: dict[str, dict[Path, str]] = defaultdict(dict)  # by method
+        self._unprobed = functools.cache(lambda name: unprobed_version(registry.problem(name)))
+        self._refusals: dict[str, str | None] = {}  # by problem
         self._looks: dict[tuple[str, str], tuple[float, Json]] = {}
         # Now, since a run may change sys.path and so what an import would find.
         for entries in (registry.method_entries(), registry.problem_entries()):
@@ -152,6 +179,8 @@ class Loaded:
     @contextlib.contextmanager
     def watching(self, cell: Cell) -> Iterator[None]:
         """Around any run of a method, dry runs too: a module is run only once."""
+        if not _entry(cell.problem).built_in:
+            self._unprobed(cell.problem)  # before g can change what it reads
         started = time.time()
         try:
             with loading.watching() as executed:
@@ -162,6 +191,29 @@ class Loaded:
                     # One that was written during the run is its output.
                     if file.is_file() and file.stat().st_mtime < started:
                         self._late[cell.method].setdefault(file, saved_digest(file, is_code=True))
+
+    def refusal(self, job: Job) -> str | None:
+        """Before the job's run: why the problem here is not the one that the command holds."""
+        name, held = job.cell.problem, job.expected and job.expected["problem"]
+        if held and name not in self._refusals:
+            self._refusals[name] = (change := self._other_problem(name, held)) and (
+                f"in a worker, {name} is not the model that you hold: {change}. Finished runs are "
+                "kept. If a file was edited, load it again; set values at the top of the script, "
+                "or in a module that it imports there. If the difference does not matter, give the "
+                'problem a version="…"'
+            )
+        return self._refusals.get(name)
+
+    def _other_problem(self, name: str, held: Version) -> str | None:
+        entry, here = _entry(name), self._unprobed(name)
+        if entry.file is not None:
+            # Both have only loaded its file, so what neither can judge is alike.
+            here = copy.deepcopy(here)
+            here["cheap_models"]["unjudged"] = held["cheap_models"]["unjudged"]
+            if "g" in here["model"] and "g" in held["model"]:
+                here["model"]["g"]["unjudged"] = held["model"]["g"]["unjudged"]
+        change = why_stale("problem", held, here)
+        return change and why_stale("problem", held, probed(entry.item, here))
 
     def report(self, job: Job) -> Json:
         """An answer's `loaded`, after the job's run."""

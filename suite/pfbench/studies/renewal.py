@@ -47,7 +47,7 @@ def renewal(plan: Plan, records: Iterable[Record]) -> Renewal:
         series=[item for item in plan.series if fresh_names.number_of(item.problem) is None],
         skipped={k: v for k, v in plan.skipped.items() if fresh_names.number_of(k[0]) is None},
     )
-    current = Current([make_manifest(plan, "")])
+    current = Current([make_manifest(plan, "")], here=True)
     stored = {record.run.cell.id: record for record in sorted(records, key=lambda r: r.finished)}
     due = {
         key: (cell, why)
@@ -62,10 +62,9 @@ def is_clean(commit: str | None) -> bool:
 
 
 def _fault(record: Record, current: Current) -> str | None:
-    if change := current.method_change(record):
-        return change
-    if change := current.problem_change(record):
-        return f"{record.run.problem} has changed: {change}"
+    if stale := current.why_stale(record):
+        on_problem = stale.problem and f"{record.run.problem} has changed: {stale.problem}"
+        return stale.method or on_problem or stale.harness
     if not is_clean(record.environment["commit"]):
         return "it does not come from a clean commit"
     return None if record.versions else "it does not record the version that made it"

@@ -8,14 +8,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..catalogue import registry
-from ..compat import format_1
 from ..core.outcome import FAULTS, Cell, Run
-from ..storage.environment import environment
 from ..storage.store import Damaged, Record, Store
 from ..versions.ledgers import is_paid_for
-from ..versions.methods import change_in_code, harness_version, late_files_now
-from ..versions.problems import change_in_truth
-from ..versions.staleness import Current
+from ..versions.staleness import Current, why_stale
 
 
 class Stored:
@@ -23,9 +19,7 @@ class Stored:
 
     def __init__(self, store: Store, manifest: dict[str, Any], redo_failed: bool) -> None:
         self._store, self._manifest, self._redo_failed = store, manifest, redo_failed
-        self._current = Current([*store.manifests(), manifest])
-        self._late: dict[str, dict[str, str]] = {name: {} for name in manifest["methods"]}
-        self._harness_changes: dict[int, str | None] = {}
+        self._current = Current([*store.manifests(), manifest], here=True)
         self._is_paid = functools.cache(lambda name: is_paid_for(registry.problem(name)))
         self._reasons: Counter[tuple[str, str]] = Counter()
 
@@ -40,7 +34,8 @@ class Stored:
             return None
         if reason := self._change(latest):  # an edit may have been undone
             for older in self._store.older(cell.id):
-                if reason and not self._change_in_content(older):
+                stale = self._current.why_stale(older)
+                if reason and not (stale.method or stale.problem):
                     latest, reason = older, self._change(older)
         if reason is None:
             if self._is_tried_again(latest.run):
@@ -60,7 +55,7 @@ class Stored:
     def manifest_with_late_files(self) -> dict[str, Any]:
         """So that a report knows which of their contents are the current ones."""
         methods = {
-            name: about | {"version": about["version"] | {"late": self._late[name]}}
+            name: about | {"version": about["version"] | {"late": self._current.late.get(name, {})}}
             for name, about in self._manifest["methods"].items()
         }
         return self._manifest | {"methods": methods}
@@ -74,51 +69,20 @@ class Stored:
 
     def _change(self, record: Record) -> tuple[str, str] | None:
         """Whose run is out of date, and why."""
-        if reason := self._change_in_content(record):
-            return reason
-        cause = self._harness_change(record)
-        return (f"of {record.run.method}", cause) if cause else None
-
-    def _change_in_content(self, record: Record) -> tuple[str, str] | None:
-        run = record.run
-        if cause := self._current.method_change(record) or self._late_change(record):
-            return f"of {run.method}", cause
-        if cause := self._current.problem_change(record):
-            if self._keeps_its_exact_value(record):
-                cause += ", but its `exact` P_f did not: make sure that it still holds"
-            return f"on {run.problem}", cause
-        return None
-
-    def _late_change(self, record: Record) -> str | None:
-        then = record.versions.get("method")
-        if not (then and then["late"]):
-            return None
-        name = record.run.method
-        now = self._manifest["methods"][name]["version"]
-        self._late[name] |= late_files_now(now, then["late"])
-        return change_in_code(then, now | {"late": self._late[name]})
-
-    def _harness_change(self, record: Record) -> str | None:
-        if not record.versions:
-            if not format_1.same_libraries(record, environment()["versions"]):
-                return "a numerical library has changed since an earlier release made them"
-            problem = self._manifest["problems"][record.run.problem]
-            method = self._manifest["methods"][record.run.method]
-            # A plug-in's hash has been checked against the first files that were described.
-            is_plugin = problem["format_1"] or method["format_1"]
-            is_released = is_plugin or format_1.code_of_built_ins(record)
-            return None if is_released else "pfbench has changed since it made them"
-        then = record.versions["harness"]
-        if id(then) not in self._harness_changes:
-            self._harness_changes[id(then)] = change_in_code(then, harness_version())
-        return self._harness_changes[id(then)]
+        run, stale = record.run, self._current.why_stale(record)
+        if stale.method or not (cause := stale.problem):
+            cause = stale.method or stale.harness
+            return (f"of {run.method}", cause) if cause else None
+        if self._keeps_its_exact_value(record):
+            cause += ", but its `exact` P_f did not: make sure that it still holds"
+        return f"on {run.problem}", cause
 
     def _keeps_its_exact_value(self, record: Record) -> bool:
         about = self._manifest["problems"][record.run.problem]
         if about["origin"] != "exact" or about["reference"] != record.run.pf_reference:
             return False
         then = record.versions.get("problem")
-        return bool(then and change_in_truth(then, about["version"]))
+        return bool(then and why_stale("reference", then, about["version"]))
 
 
 def _fits(record: Record, time_limit: float | None) -> bool:

@@ -3,7 +3,10 @@
 import ast
 import contextlib
 import functools
+import hashlib
+import importlib.metadata
 import importlib.util
+import re
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
@@ -14,7 +17,6 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 from ..core.sources import PLUGIN_PACKAGES
-from .libraries import library_in
 from .loading import EXECUTED_BY, parsed
 
 OWN = "<own file>"  # a key that outlives the renaming of a plug-in
@@ -48,7 +50,7 @@ def code_of(file: Path) -> Code:
     def follow_imports() -> None:
         while waiting:
             for name in _imported(*waiting.pop(), code):
-                if library := _library_of(name):
+                if library := library_of(name):
                     code.libraries[library[0]] = library[1]
                 elif _is_followed(name) and (path := _locate(name)[0]):
                     add(name, path, name)
@@ -66,7 +68,7 @@ def code_of_modules(names: Iterable[str]) -> Code:
     """For code that has no file of its own."""
     code = Code({})
     for name in sorted(names):
-        if library := _library_of(name):
+        if library := library_of(name):
             code.libraries[library[0]] = library[1]
         elif _is_followed(name) and (path := _locate(name)[0]):
             found = code_of(path)
@@ -82,7 +84,12 @@ def is_users_file(file: Path) -> bool:
         return False
     if not (name := _module_at(file)):  # it was run as a script
         return file.is_file()
-    return not name.startswith("pfbench.") and _is_followed(name) and not _library_of(name)
+    return not name.startswith("pfbench.") and _is_followed(name) and not library_of(name)
+
+
+def is_users_module(name: str) -> bool:
+    """The built-in problems and methods count as the user's, and the harness as a library."""
+    return name == "__main__" or (_is_followed(name) and not library_of(name))
 
 
 def _is_pythons(file: Path) -> bool:
@@ -99,7 +106,8 @@ def _is_followed(name: str) -> bool:
     return package != "__main__"
 
 
-def _library_of(name: str) -> tuple[str, str] | None:
+def library_of(name: str) -> tuple[str, str] | None:
+    """The name and version of the installed distribution that this module belongs to."""
     package = name.partition(".")[0]
     if package == "pfbench" or package in PLUGIN_PACKAGES or package in sys.stdlib_module_names:
         return None
@@ -181,3 +189,38 @@ def _held_by(module: str) -> Iterator[str]:
             yield value.__name__
         elif isinstance(value, FunctionType | type):
             yield value.__module__
+
+
+@functools.cache
+def library_in(folder: Path, package: str) -> tuple[str, str] | None:
+    """The name and version of the distribution that put the top-level `package` in `folder`."""
+    infos = _distributions(folder)
+    # Most are named after their package, which saves reading every list of files.
+    named = [
+        info for info in infos if re.split(r"-|\.egg", info.name)[0].lower() == package.lower()
+    ]
+    info = next(iter(named), None) or next((i for i in infos if _files(i, package)), None)
+    if info is None:
+        return None
+    metadata = importlib.metadata.PathDistribution(info).metadata
+    version = metadata["Version"]
+    if (info / "direct_url.json").exists():  # built from a folder: it changes without a version
+        version += "+" + hashlib.sha256(b"".join(_files(info, package))).hexdigest()[:8]
+    return metadata["Name"], version
+
+
+@functools.cache
+def _distributions(folder: Path) -> list[Path]:
+    # Elsewhere, an egg-info marks the sources of a project that is being worked on.
+    eggs = folder.glob("*.egg-info") if folder.name.endswith("-packages") else ()
+    return sorted([*folder.glob("*.dist-info"), *eggs])
+
+
+def _files(info: Path, package: str) -> list[bytes]:
+    """The lines, with their checksums, that list the package's files."""
+    try:
+        listing = (info / "RECORD").read_bytes()
+    except OSError:
+        return []
+    lines = re.findall(rb"(?m)^%s[/.].*" % re.escape(package.encode()), listing)
+    return sorted(line for line in lines if b".pyc," not in line)

@@ -1,39 +1,31 @@
 """Which problems have a ledger of paid calls, and which of a results folder's ledgers is theirs.
 
-`ledger/PROBLEM/VERSION/` holds the calls of one version of the model, and `about.json`, which names
-its columns. `ledger/PROBLEM/current` names the version that ran last.
+`ledger/PROBLEM/VERSION/` holds the calls of one version of the model; `about.json`, which names its
+columns; and `model.json`, which says what model it is. `ledger/PROBLEM/current` names the version
+that ran last.
 """
 
-import ast
 import contextlib
-import copy
-import functools
 import json
+import shlex
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..compat.fingerprint import digest, syntax_digest
-from ..compat.model_state import ModelState
+from ..compat import format_2
 from ..core.errors import EvaluationError
 from ..core.files import safe_name, write_atomically
+from ..core.formatting import printable
 from ..core.problem import Problem
 from ..evaluation.evaluator import Evaluator
-from .imports import OWN, code_of
-from .loading import code_digest, parsed, saved_digest
-from .problems import _calls, _WithoutLabelsOrMethods, source_of
+from ..evaluation.ledger import Entry, Ledger
+from .loading import content_id, saved_digest
+from .problems import LOADED_FROM, Model, calling, model_of, plugin_flag
+from .staleness import why_stale
 
 FORMAT = 1
-FOLDER, ABOUT, CURRENT = "ledger", "about.json", "current"
-
-# They outdate a run, but leave each value that g has returned as it is.
-_NOT_OF_VALUES = {
-    "Problem": {"on_nan", "system", "monotone", "lipschitz"},
-    "Program": {"time_limit", "folder"},
-}
-
-# A g may count its calls or fill a cache. The state that it leaves stands for the one it found.
-_left_by_g: dict[str, str] = {}
+FOLDER, ABOUT, MODEL, CURRENT = "ledger", "about.json", "model.json", "current"
 
 
 @dataclass(frozen=True)
@@ -42,10 +34,12 @@ class Keeping:
 
     results: the folder of results.
     failures_from: calls that failed before this time, in seconds since 1970, are made again.
+    model: as the command found it, which has checked that its workers hold the same.
     """
 
     results: str
     failures_from: float = 0.0
+    model: Model | None = None
 
 
 def is_paid_for(problem: Problem) -> bool:
@@ -59,22 +53,92 @@ def kept(problem: Problem, evaluator: Evaluator, keeping: Keeping | None) -> Ite
     if keeping is None or not is_paid_for(problem):
         yield
         return
-    state, data = ModelState(problem), {file: saved_digest(file) for file in problem.data_files}
-    found = _left_by_g.get(state.digest, state.digest)
-    how = [problem.inputs.columns, problem.pointwise, problem.stochastic, bool(problem.system)]
-    whole = sorted(problem.inputs.whole)
-    version = digest([FORMAT, found, _source(problem, state), list(data.values()), how, whole])
-    folder = Path(keeping.results).absolute() / FOLDER / safe_name(problem.name) / version
+    model = keeping.model or model_of(problem)
+    data = {file: held for file, (_, held) in zip(problem.data_files, model["data"], strict=True)}
     try:
-        _describe(folder, problem)
+        folder = ledger_of(problem, model, Path(keeping.results))
         evaluator.use_ledger(folder, keeping.failures_from, lambda: _unchanged(data))
     except OSError as error:
-        raise EvaluationError(f"cannot use the ledger {folder}: {error.strerror}") from None
-    try:
+        place = Path(keeping.results, FOLDER)
+        raise EvaluationError(f"cannot use the ledger in {place}: {error.strerror}") from None
+    if keeping.model is None and (note := unused_calls(problem, model, folder)):
+        print(printable(note), file=sys.stderr, flush=True)
+    with calling(problem, None if keeping.model else model):
         yield
-    finally:
-        _left_by_g.setdefault(state.digest, found)
-        _left_by_g.setdefault(ModelState(problem).digest, found)
+
+
+def ledgers_of(problem: Problem, results: Path) -> Path:
+    return results.absolute() / FOLDER / safe_name(problem.name)
+
+
+def ledger_of(problem: Problem, model: Model, results: Path) -> Path:
+    """The folder of this model's calls, which is made if there is none, and becomes `current`."""
+    home = ledgers_of(problem, results)
+    models = {folder: _model_in(folder) for folder in sorted(home.glob("*/"))}
+    found = [f for f, then in models.items() if then and not why_stale("calls", then, model)]
+    if model["word"] is None and (unnamed := [f for f, then in models.items() if then is None]):
+        names = set(format_2.ledger_names(problem))
+        found += [folder for folder in unnamed if folder.name in names]
+    folder, *others = found or [home / content_id(model)]
+    about = {"format": FORMAT, "problem": problem.name, "columns": problem.inputs.columns}
+    for each in (folder, *others):
+        if not models.get(each):
+            write_atomically(each / MODEL, json.dumps(model).encode())
+    for other in others:  # release 0.2 kept one for `estimate` and another for `run_study`
+        copy_calls(other, folder)
+    for file, text in {folder / ABOUT: json.dumps(about), home / CURRENT: folder.name}.items():
+        if not (file.is_file() and file.read_bytes() == text.encode()):
+            write_atomically(file, text.encode())
+    return folder
+
+
+def earlier_ledgers(folder: Path) -> list[Path]:
+    """The problem's other ledgers that hold calls, from the one that was written last."""
+    files = [file for file in folder.parent.glob("*/calls-*") if file.parent != folder]
+    files.sort(key=lambda file: file.stat().st_mtime, reverse=True)
+    return list(dict.fromkeys(file.parent for file in files))
+
+
+def entries_in(folder: Path) -> list[Entry]:
+    ledger = Ledger(folder)
+    ledger.refresh()
+    return ledger.entries()
+
+
+def copy_calls(source: Path, target: Path) -> None:
+    """No file has two writers and each only grows, so a copy of the same size is the same."""
+    for file in source.glob("calls-*"):
+        copy = target / file.name
+        if not copy.exists() or copy.stat().st_size < file.stat().st_size:
+            write_atomically(copy, file.read_bytes())
+
+
+def unused_calls(problem: Problem, model: Model, folder: Path) -> str | None:
+    """If the model starts a new ledger beside an older one: why, and how to carry those over."""
+    if any(folder.glob("calls-*")) or not (earlier := earlier_ledgers(folder)):
+        return None
+    then, count = _model_in(earlier[0]), len(entries_in(earlier[0]))
+    cause = (then and why_stale("calls", then, model)) or "its source changed"
+    stored = f"{count:,} stored call is" if count == 1 else f"{count:,} stored calls are"
+    said = f"{problem.name} seems to have changed: {cause}. Its {stored} kept, but not used."
+    if then and then["columns"] != model["columns"]:
+        return said
+    if model.get("g", {}).get("unjudged"):
+        said += ' Give the problem a version="…", which then says which model it is.'
+    results = folder.parents[2]
+    results = results.relative_to(Path.cwd()) if results.is_relative_to(Path.cwd()) else results
+    how = f"pfbench.carry_over(problem, {str(results)!r})"
+    if problem in LOADED_FROM:
+        words = ["carry-over", problem.name, *plugin_flag(problem), "--out", str(results)]
+        how = shlex.join(["pfbench", *words])
+    return f"{said} If g gives the same values, this checks a few and carries all over: {how}"
+
+
+def _model_in(folder: Path) -> Model | None:
+    try:
+        return json.loads((folder / MODEL).read_bytes())
+    except (OSError, ValueError):
+        return None
 
 
 def _unchanged(data: dict[Path, str]) -> None:
@@ -83,59 +147,3 @@ def _unchanged(data: dict[Path, str]) -> None:
             raise EvaluationError(
                 f"{file.name} changed during the run; run it again to use the new version"
             )
-
-
-def _describe(folder: Path, problem: Problem) -> None:
-    about = {"format": FORMAT, "problem": problem.name, "columns": problem.inputs.columns}
-    contents = {folder / ABOUT: json.dumps(about), folder.parent / CURRENT: folder.name}
-    for file, text in contents.items():
-        if not (file.is_file() and file.read_bytes() == text.encode()):
-            write_atomically(file, text.encode())
-
-
-def _source(problem: Problem, state: ModelState) -> list[tuple[str, str]]:
-    source = source_of(problem)
-    if hasattr(problem, "definition"):  # handed over by `run_study`
-        return sorted(source.items())
-    if problem.file is not None and source:
-        return sorted((source | {OWN: _own_digest(parsed(problem.file.resolve()))}).items())
-    # Made in a notebook, perhaps from modules that have files.
-    files = {file for module in state.files for file in code_of(module).files.values()}
-    return sorted((file.name, code_digest(file)) for file in files)
-
-
-@functools.lru_cache(maxsize=64)
-def _own_digest(tree: ast.AST) -> str:
-    return syntax_digest(_OnlyTheModel().visit(copy.deepcopy(tree)))
-
-
-class _OnlyTheModel(_WithoutLabelsOrMethods):
-    """Also without a script's own lines that run a method and print, so that they can change."""
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        if _runs_a_method(node):
-            return ast.Constant(None)
-        for name, arguments in _NOT_OF_VALUES.items():
-            if _calls(node, name):
-                node.keywords = [word for word in node.keywords if word.arg not in arguments]
-        return super().visit_Call(node)
-
-    def visit_Module(self, node: ast.Module) -> ast.AST:
-        node.body = [line for line in node.body if not _is_report(line)]
-        return self.generic_visit(node)
-
-    def visit_If(self, node: ast.If) -> ast.AST | None:
-        if ast.unparse(node.test) == "__name__ == '__main__'":
-            node.body = [line for line in node.body if not _is_report(line)]
-        return self.generic_visit(node) if node.body or node.orelse else None
-
-
-def _runs_a_method(node: ast.AST) -> bool:
-    names = ("pfbench.run", "pfbench.run_study")
-    return isinstance(node, ast.Call) and ast.unparse(node.func) in names
-
-
-def _is_report(line: ast.stmt) -> bool:
-    if isinstance(line, ast.Expr) and _calls(line.value, "print"):
-        return True
-    return isinstance(line, ast.Expr | ast.Assign) and _runs_a_method(line.value)

@@ -4,13 +4,14 @@ import ast
 import contextlib
 import functools
 import hashlib
+import json
 import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..compat.fingerprint import syntax_digest
+_WITHOUT_EFFECT = {"annotation", "returns", "type_comment", "kind", "ctx"}
 
 # The files that ran while each plug-in was loaded.
 EXECUTED_BY: dict[Path, list[Path]] = {}
@@ -79,6 +80,27 @@ def _saved_digest(file: Path, is_code: bool, *stamp: int) -> str:
         return _digest(content)
     is_text = b"\0" not in content  # a checkout on Windows changes the ends of its lines
     return hashlib.sha256(content.replace(b"\r\n", b"\n") if is_text else content).hexdigest()[:16]
+
+
+def syntax(node: object) -> str:
+    """Like `ast.dump`, whose output differs between versions of Python."""
+    if isinstance(node, list):
+        return ",".join(filter(None, map(syntax, node)))
+    if not isinstance(node, ast.AST):
+        return "" if node is None else repr(node)
+    if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+        return ""
+    fields = ((k, syntax(v)) for k, v in ast.iter_fields(node) if k not in _WITHOUT_EFFECT)
+    return f"{type(node).__name__}({','.join(f'{k}={text}' for k, text in fields if text)})"
+
+
+def syntax_digest(tree: ast.AST) -> str:
+    """A digest of parsed code, without its comments, docstrings, annotations or layout."""
+    return hashlib.sha256(syntax(tree).encode(errors="replace")).hexdigest()[:16]
+
+
+def content_id(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _content(file: Path) -> bytes:

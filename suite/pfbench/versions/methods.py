@@ -1,35 +1,38 @@
 """Whether a method, or the harness, is still the code that made a stored run."""
 
 import functools
-import hashlib
-import json
+import importlib.metadata
 import os
 from collections.abc import Iterable
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from ..catalogue.registry import Entry
-from ..compat.definitions import DEFINITION, Definition
-from ..core.method_spec import Method
-from ..storage.environment import environment
+from ..core.method_spec import Entry, Method
+from .identity import Walk, changed_libraries, key_of_identity
 from .imports import OWN, code_of, code_of_modules
-from .loading import code_digest, saved_digest
+from .loading import code_digest, content_id, saved_digest
 
 # code, data: digests by a key that does not depend on where a folder is. libraries: versions.
 # paths: each key's file, from `folder`, which is from the working directory. They name a change.
 # late: digests by path, of the files that only a run showed to be loaded.
 Version = dict[str, Any]
 
+# Raise this whenever a change to the harness changes the numbers of any run. Every stored run is
+# then out of date. tests/versions/test_golden_runs.py fails if numbers change and this does not.
+RESULTS_VERSION = 1
+DEFINITION = "its definition"  # the key of a function that has no file
+
 _HARNESS = Path(__file__).resolve().parents[1]
-_RUN_PATH = ("core", "adapters", "runtime")  # the folders that can change a run's numbers
 _DECISIVE = ("code", "data", "libraries")
 
 
 def method_version(entry: Entry[Method]) -> Version:
     if entry.file is None:
-        definition = Definition(entry.item.function)
-        code, own = code_of_modules(definition.modules), {DEFINITION: definition.digest}
+        # Its own module goes to a worker as it is in memory, and the others as files.
+        function = entry.item.function
+        walk = Walk(function, Path(), only={"__main__", getattr(function, "__module__", "")})
+        code, own = code_of_modules(walk.modules), {DEFINITION: key_of_identity(walk.identity)}
     else:
         code, own = code_of(entry.file.resolve()), {}
     folder = Path.cwd() if entry.file is None else entry.file.resolve().parent
@@ -47,19 +50,22 @@ def method_version(entry: Entry[Method]) -> Version:
 
 @functools.cache
 def harness_version() -> Version:
-    files = sorted(file for room in _RUN_PATH for file in (_HARNESS / room).rglob("*.py"))
-    code = {f"pfbench/{relative(file, _HARNESS)}": code_digest(file) for file in files}
-    libraries = {name: environment()["versions"][name] for name in ("numpy", "scipy", "openturns")}
-    return {"code": code, "data": {}, "libraries": libraries, "paths": {}, "late": {}}
+    libraries = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "openturns")}
+    parts: Version = {"code": {}, "data": {}, "libraries": libraries, "paths": {}, "late": {}}
+    return parts | {"results": RESULTS_VERSION}
+
+
+def change_in_harness(then: Version, now: Version) -> str | None:
+    # Release 0.2 stored a digest of each of its files, and gave the numbers of version 1.
+    was, number = (version.get("results", 1) for version in (then, now))
+    if was != number:
+        return f"pfbench's results went from version {was} to {number}"
+    return "; ".join(changed_libraries(then, now)) or None
 
 
 def key_of(version: Version) -> str:
     """The same for two versions that differ only in where their files are, or in `late`."""
     return content_id([version[part] for part in _DECISIVE])
-
-
-def content_id(content: object) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def change_in_code(then: Version, now: Version) -> str | None:
@@ -68,11 +74,7 @@ def change_in_code(then: Version, now: Version) -> str | None:
     before, after = (version["code"] | version["data"] for version in (then, now))
     files = [key for key in before if after.get(key, before[key]) != before[key]]
     files += [path for path, was in then["late"].items() if now["late"].get(path, was) != was]
-    libraries = [
-        f"{name} went from {was} to {now['libraries'][name]}"
-        for name, was in then["libraries"].items()
-        if now["libraries"].get(name, was) != was
-    ]
+    libraries = changed_libraries(then, now)
     if files or libraries:
         changed = [f"{_listed(paths.get(key, key) for key in files)} changed"] if files else []
         return "; ".join(changed + libraries)
@@ -86,16 +88,16 @@ def late_files_now(version: Version, paths: Iterable[str]) -> dict[str, str]:
     return {path: saved_digest(_place(version, path), is_code=True) for path in paths}
 
 
-def edited_since(version: Version) -> str | None:
-    """Which of its files now hold something else. Those that are not to be found are passed."""
+def as_saved_now(version: Version) -> Version:
+    """With what its files hold now. Those that are not to be found are left as they were."""
     if OWN not in version["paths"] or not _place(version, version["paths"][OWN]).is_file():
-        return None
+        return version
     now = version | {"code": dict(version["code"]), "data": dict(version["data"])}
     for part in ("code", "data"):
         for key in version[part]:
             if (file := _place(version, version["paths"][key])).is_file():
                 now[part][key] = saved_digest(file, is_code=part == "code")
-    return change_in_code(version, now)
+    return now
 
 
 def relative(path: Path, start: Path) -> str:

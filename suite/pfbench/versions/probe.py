@@ -46,6 +46,19 @@ def same_quantiles(first: list[list[Any]], second: list[list[Any]]) -> bool:
     return bool((np.abs(a - b) <= TOLERANCE * spread + 1e-14 * np.abs(a)).all())
 
 
+def probes(problem: Problem) -> dict[str, Any]:
+    """Of g, of each low-fidelity model, and of a system's modes."""
+    inputs, names = problem.inputs, problem.inputs.names
+    return {
+        "g": probe(problem),
+        "low_fidelity": [
+            probe_model(low.model, inputs, [*map(names.index, low.inputs or names)])
+            for low in problem.low_fidelity
+        ],
+        "modes": [probe_modes(problem)] if problem.system else [],
+    }
+
+
 def probe(problem: Problem) -> Probe:
     """It is not whole if g is slow, raises, or does not repeat itself."""
     g = _Forgiving(lambda u: _limit_state(problem, u))

@@ -1,47 +1,50 @@
-"""Whether a problem is still the one that a stored reference or run belongs to.
+"""The version of a problem, and of the model that its paid calls belong to.
 
-It is judged by what it does. Its source decides only where it cannot be probed in full.
+A cheap problem is judged by what it does, in a probe. Where there is no whole probe it is judged by
+its model: the owner's word for it, or else the identity of its g.
 """
 
-import ast
-import copy
-import functools
-import weakref
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
-from ..catalogue.registry import is_plugged_in
-from ..compat.fingerprint import digest, syntax_digest
+from ..compat import format_2
+from ..compat.fingerprint import digest
 from ..core.problem import Problem
 from . import probe
-from .imports import OWN, code_of
-from .loading import code_digest, parsed, saved_digest
+from .identity import Identity, Walk, change_in_identity, key_of_identity
+from .loading import content_id, saved_digest
 
 Version = dict[str, Any]
+# word: the problem's `version`. columns: its inputs' names. data: each file's name and digest.
+# Without a word: how, the way that g is called; and g, its identity.
+Model = dict[str, Any]
 
-# Arguments of `Problem` that change no value of g.
-_LABELS = {"tags", "formula", "source", "published", "family", "workers", "exact", "expensive"}
-# A paid call is not paid for again because one of these was upgraded.
-_EVERYDAY_LIBRARIES = {"numpy", "scipy", "pandas", "matplotlib", "openturns", "scikit-learn"}
+# For each problem of a plug-in, the file that a command needs to find it, if any.
+LOADED_FROM: WeakKeyDictionary[Problem, Path | None] = WeakKeyDictionary()
+# A g may count its calls or fill a cache. Each state that it has left stands for the one it found.
+FOUND_BY_G: dict[str, Identity] = {}
 
-_known: weakref.WeakKeyDictionary[Problem, Version] = weakref.WeakKeyDictionary()
+_known: WeakKeyDictionary[Problem, Version] = WeakKeyDictionary()
 
 
 def version_of(problem: Problem) -> Version:
     """A problem from a script or a notebook is probed each time, as its values may change."""
     if problem in _known:
         return _known[problem]
-    version = unprobed_version(problem)
-    if not problem.expensive:
-        names = problem.inputs.names
-        version["g"] = probe.probe(problem)
-        version["low_fidelity"] = [
-            probe.probe_model(low.model, problem.inputs, [*map(names.index, low.inputs or names)])
-            for low in problem.low_fidelity
-        ]
-        version["modes"] = [probe.probe_modes(problem)] if problem.system else []
-    if problem.module.startswith("pfbench.") or is_plugged_in(problem):
+    version = probed(problem, unprobed_version(problem))
+    if _is_built_in(problem) or problem in LOADED_FROM:
         _known[problem] = version
     return version
+
+
+def probed(problem: Problem, version: Version) -> Version:
+    if problem.expensive:
+        return version
+    with calling(problem, version.get("model")):
+        return version | probe.probes(problem)
 
 
 def settle(problem: Problem, version: Version) -> None:
@@ -49,15 +52,22 @@ def settle(problem: Problem, version: Version) -> None:
     _known[problem] = version
 
 
+def forget() -> None:
+    """For a process that lives on while its user's files and values change."""
+    for problem in [problem for problem in _known if not _is_built_in(problem)]:
+        del _known[problem]
+
+
 def unprobed_version(problem: Problem) -> Version:
     """All that can be said without a call to g."""
     # A subclass with a fingerprint of its own, as a table of runs has, knows best what it is.
     knows_itself = type(problem).fingerprint is not Problem.fingerprint
     models = [[list(low.inputs or ()), low.cost] for low in problem.low_fidelity]
-    return {
+    source = getattr(problem, "definition", None) or format_2.source_of(problem)
+    version = {
         "fingerprint": problem.fingerprint,
-        "source": {} if knows_itself else source_of(problem),
-        "data": [] if knows_itself else [[f.name, saved_digest(f)] for f in problem.data_files],
+        "source": {} if knows_itself else source,
+        "data": [] if knows_itself else _data(problem),
         "stochastic": problem.stochastic,
         "on_nan": problem.on_nan,
         "structure": digest([problem.monotone, problem.lipschitz, models]),
@@ -65,75 +75,128 @@ def unprobed_version(problem: Problem) -> Version:
         "g": {"stages": [], "whole": False},
         "low_fidelity": [],
     }
+    if knows_itself or (_is_built_in(problem) and not problem.expensive):
+        return version
+    cheap = [low.model for low in problem.low_fidelity]
+    return version | {
+        "model": model_of(problem),
+        "cheap_models": Walk(cheap, home_of(problem)).identity,
+        "inputs": content_id(problem.inputs.describe()),
+        "system": problem.system,
+    }
 
 
-def source_of(problem: Problem, built_in_too: bool = False) -> dict[str, str]:
-    """Digests of the file that defines the problem and of all that it imports."""
-    if definition := getattr(problem, "definition", None):  # see `session`
-        return dict(definition)
-    is_built_in = problem.module.startswith("pfbench.")
-    if problem.file is None or (is_built_in and not (built_in_too or problem.expensive)):
-        return {}
-    code = code_of(problem.file.resolve())
-    files = {key: code_digest(file) for key, file in code.files.items() if "pfbench.m" not in key}
-    libraries = {k: v for k, v in code.libraries.items() if k.lower() not in _EVERYDAY_LIBRARIES}
-    return files | libraries | {OWN: _own_digest(parsed(code.files[OWN]))}
+def model_of(problem: Problem) -> Model:
+    model = {"word": problem.version, "columns": [*problem.inputs.columns], "data": _data(problem)}
+    if problem.version is not None:
+        return model
+    how = [problem.pointwise, problem.stochastic, sorted(problem.inputs.whole)]
+    return model | {"how": how, "g": identity_of(problem)}
+
+
+def identity_of(problem: Problem) -> Identity:
+    identity = Walk(problem.limit_state, home_of(problem)).identity
+    return FOUND_BY_G.get(key_of_identity(identity), identity)
+
+
+def home_of(problem: Problem) -> Path:
+    return problem.file.parent if problem.file else Path()
+
+
+def plugin_flag(problem: Problem) -> list[str]:
+    """What a command must be given to find this problem."""
+    own = None if _is_built_in(problem) else problem.file and problem.file.resolve()
+    if (file := LOADED_FROM.get(problem, own)) is None:
+        return []
+    here = Path.cwd().resolve()
+    return ["--plugin", str(file.relative_to(here) if file.is_relative_to(here) else file)]
+
+
+@contextlib.contextmanager
+def calling(problem: Problem, model: Model | None) -> Iterator[None]:
+    """What g changes within this leaves it the same `model`."""
+    try:
+        yield
+    finally:
+        if model and (found := model.get("g")) and not found["unjudged"]:
+            FOUND_BY_G.setdefault(key_of_identity(found), found)
+            FOUND_BY_G.setdefault(key_of_identity(identity_of(problem)), found)
+
+
+def change_in_model(then: Model, now: Model) -> str | None:
+    """What has changed that may change a value of g, in words; None if nothing has."""
+    if change := _change_in_word(then, now) or _change_in_data(then, now):
+        return change
+    if then["columns"] != now["columns"]:
+        return "the names of its inputs changed"
+    if now["word"] is not None:
+        return None
+    change = change_in_identity(then["g"], now["g"])
+    return change or ("the way that g is called changed" if then["how"] != now["how"] else None)
 
 
 def change_in_truth(then: Version, now: Version) -> str | None:
-    """What has changed that may change P_f, in words; None if nothing has."""
+    """What has changed that may change P_f."""
     inputs = then["quantiles"], now["quantiles"]
     if all(inputs) and not probe.same_quantiles(*inputs):
         return "its inputs changed"
-    if [content for _, content in then["data"]] != [content for _, content in now["data"]]:
-        names = [name for name, content in now["data"] if [name, content] not in then["data"]]
-        return f"{', '.join(names) or 'its data_files'} changed"
+    models = then.get("model", {}), now.get("model", {})
+    if change := _change_in_word(*models) or _change_in_data(then, now):
+        return change
     if then.get("on_nan", "error") != now.get("on_nan", "error"):
         return "its on_nan changed"  # the probe may meet no NaN
     if then["stochastic"] != now["stochastic"] or not probe.same_values(then["g"], now["g"]):
         return "its g gives other values"
     if then["g"]["whole"] and now["g"]["whole"]:
         return None
-    same_files = then["source"] == now["source"] or not (then["source"] and now["source"])
-    return (
-        None if same_files and then["fingerprint"] == now["fingerprint"] else "its source changed"
-    )
+    if not all(models):  # a built-in, a table of runs, or a version that release 0.2 stored
+        same_files = then["source"] == now["source"] or not (then["source"] and now["source"])
+        is_same = same_files and then["fingerprint"] == now["fingerprint"]
+        return None if is_same else "its source changed"
+    if then["inputs"] != now["inputs"]:
+        return "its inputs changed"
+    if {then["system"], now["system"]} == {"series", "parallel"}:
+        return "its system changed"
+    return change_in_model(*models)
 
 
 def change_for_methods(then: Version, now: Version) -> str | None:
-    """What has changed that may change a run; None if nothing has."""
+    """What has changed that may change a run."""
     if change := change_in_truth(then, now):
         return change
-    if then["structure"] != now["structure"]:
+    are_judged = "model" in then and "model" in now
+    if then["structure"] != now["structure"] or (are_judged and then["system"] != now["system"]):
         return "its declared structure changed"
     if not all(map(probe.same_values, then.get("modes", ()), now.get("modes", ()))):
         return "a failure mode gives other values"
+    if (
+        are_judged
+        and now["model"]["word"] is None
+        and not (then["low_fidelity"] and now["low_fidelity"])
+    ):
+        change = change_in_identity(then["cheap_models"], now["cheap_models"])
+        return change and f"in a low-fidelity model, {change}"
     alike = all(map(probe.same_values, then["low_fidelity"], now["low_fidelity"]))
     return None if alike else "a low-fidelity model gives other values"
 
 
-def is_as_described(problem: Problem, description: dict[str, Any]) -> bool:
-    """Whether it is still the problem that a manifest describes."""
-    if "version" in description:
-        return change_for_methods(description["version"], version_of(problem)) is None
-    return problem.fingerprint == description["fingerprint"]
+def _change_in_word(then: Model, now: Model) -> str | None:
+    was, word = then.get("word"), now.get("word")
+    if was is None or word is None:
+        return None if was == word else f"its version was {'removed' if was else 'given'}"
+    return None if was == word else f"its version went from {was} to {word}"
 
 
-@functools.cache
-def _own_digest(tree: ast.AST) -> str:
-    return syntax_digest(_WithoutLabelsOrMethods().visit(copy.deepcopy(tree)))
+def _change_in_data(then: Model, now: Model) -> str | None:
+    if [content for _, content in then["data"]] == [content for _, content in now["data"]]:
+        return None
+    names = [name for name, content in now["data"] if [name, content] not in then["data"]]
+    return f"{', '.join(names) or 'its data_files'} changed"
 
 
-class _WithoutLabelsOrMethods(ast.NodeTransformer):
-    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST | None:
-        is_method = any(_calls(decorator, "method") for decorator in node.decorator_list)
-        return None if is_method else self.generic_visit(node)
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        if _calls(node, "Problem") or _calls(node, "from_openturns"):
-            node.keywords = [keyword for keyword in node.keywords if keyword.arg not in _LABELS]
-        return self.generic_visit(node)
+def _data(problem: Problem) -> list[list[str]]:
+    return [[file.name, saved_digest(file)] for file in problem.data_files]
 
 
-def _calls(node: ast.AST, name: str) -> bool:
-    return isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2] == name
+def _is_built_in(problem: Problem) -> bool:
+    return problem.module.startswith("pfbench.")

@@ -17,7 +17,8 @@ from pfbench.runtime.outside.launch import CLIENTS
 from pfbench.runtime.runner import run_for_budgets
 from pfbench.studies.dry_run import objection
 from pfbench.studies.execution import _files_of
-from pfbench.versions.methods import change_in_code, edited_since, method_version
+from pfbench.versions.methods import change_in_code, method_version
+from pfbench.versions.staleness import edited_since
 
 BATCHES = """
 for batch in (1, 2, 3):

@@ -12,7 +12,7 @@ from ...core import formatting as show
 from ...core.errors import UsageError
 from ...core.outcome import FAULTS
 from ...storage.results import Results, planned_cells
-from ...versions.problems import change_for_methods
+from ...versions.staleness import why_stale
 from ..ranking.field import field_of, is_fresh
 from ..ranking.fresh import is_ledger, with_fresh_runs
 from ..table import as_answered, runs_table
@@ -56,7 +56,7 @@ def add_night(history: History, results: Results) -> History:
     current = stored["problem"].map(dict(zip(table["problem"], table["fingerprint"], strict=True)))
     then = history.get("problems", {})
     now = {name: p["version"] for name, p in results.problems.items() if "version" in p}
-    changed = {n: bool(change_for_methods(then[n], now[n])) for n in then.keys() & now.keys()}
+    changed = {n: bool(why_stale("problem", then[n], now[n])) for n in then.keys() & now.keys()}
     by_source = current.notna() & (current != stored["fingerprint"])
     by_probe = stored["problem"].map(changed)
     before = stored[~by_probe.where(by_probe.notna(), by_source).astype(bool)]

@@ -15,9 +15,7 @@ from ...storage.results import Results, merge, planned_cells
 from ...storage.store import Contents
 from ...studies.manifest import make_manifest
 from ...studies.plan import Plan
-from ...versions.methods import edited_since
-from ...versions.problems import is_as_described
-from ...versions.staleness import Current
+from ...versions.staleness import Current, edited_since, is_as_described
 from ..table import as_answered, runs_table
 from .field import Field, Kind, as_budget, field_of, paper_only
 
@@ -157,7 +155,7 @@ def every_version(contents: Contents, plan: Plan, command: str) -> Results:
         for record in contents.records
         if (record.run.method, options_text(record.run.options)) in entrants
         and record.run.problem in problems
-        and (record.run.cell.id in cells or current.method_change(record))
+        and (record.run.cell.id in cells or current.why_stale(record).method)
     ]
     return Results(records, [*earlier, manifest], {}, {}, [])
 

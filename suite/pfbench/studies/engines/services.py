@@ -85,6 +85,8 @@ class Services:
         except UsageError as error:
             advice = "install the same pfbench and plug-in packages there"
             return Refused(f"a worker cannot run {cell.method}: {error}; {advice}")
+        if refusal := self._loaded.refusal(job):
+            return Refused(refusal)
         witness.start(_title(cell))
         try:
             with self._loaded.watching(cell):
