@@ -31,7 +31,7 @@ def read(tmp_path):
         ("1.5,2.5 3.5,4.5", {}, [1.5, 2.5, 3.5, 4.5]),
         ("12 345.6 7", {}, [12, 345.6, 7]),
         ("1,5;2,5", {}, [1.5, 2.5]),
-        ("1,5\t-2,5E+03;", {}, [1.5, -2500]),
+        ("1,5\t-2,5E+03", {}, [1.5, -2500]),
         ("1.234,5; 2,25", {}, [1234.5, 2.25]),
         ('"0,75","1,5"', {}, [0.75, 1.5]),
         ("1'234.5", {}, [1234.5]),
@@ -97,6 +97,11 @@ def test_what_has_two_is_refused_with_the_cause(read, text, how, cause):
 def test_a_pattern_that_finds_nothing_names_the_encoding(read, written, named):
     with pytest.raises(CallFailed, match=named):
         read("ψ = 2", r"ψψ = (\S+)", written)
+
+
+def test_an_empty_last_cell_is_not_dropped(read):
+    with pytest.raises(CallFailed, match="last cell is empty"):
+        read("2,0.75,")
 
 
 def spelt(value, style, mark, thousands):

@@ -51,7 +51,9 @@ def on_line(
 
     may_be_alone: whether the result could be this one number. If not, it is taken for several.
     """
-    line = line.strip().rstrip(";,")
+    line = line.strip()
+    if line.endswith((";", ",")):
+        raise CallFailed(f"gave {line[-40:]!r}, whose last cell is empty")
     if '"' in line:
         return _quoted(line, decimal)
     whole = [value for mark in _marks([line], decimal) if (value := _value(line, mark)) is not None]
