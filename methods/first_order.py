@@ -10,11 +10,13 @@ from scipy import special
 from pfbench import Array, Task
 
 from .factors import orthonormal_axes
+from .noise import MOST_CHECK_CALLS, Noise, look_rounded
 
 REACH = 10.0
 NO_FAILURE = "the search for a design point found no failure"
 
-_DIFFERENCE = 0.05  # wide enough to step over a solver's noise
+_DIFFERENCE = 0.05  # wide enough to step over most solvers' noise
+_MOST_PROBES = 2
 _CLOSE, _NEAR_BOUNDARY = 0.1, 0.3
 _MOST_ITERATIONS, _MOST_HALVINGS, _BISECTIONS = 12, 3, 5
 _RADII = (2.5, 4.0, 5.5, 7.0)
@@ -23,12 +25,16 @@ MARGIN = 0.75  # a region this much farther out than another adds little to it
 
 
 class Search:
-    """`points` and `values` are its calls, of which there are at most `most_calls`."""
+    """`points` and `values` are its calls, of which there are at most `most_calls`.
+
+    `noise` counts its own calls. It makes them only if the slopes look rounded, or lead nowhere.
+    """
 
     def __init__(self, task: Task, most_calls: int) -> None:
         self._task, self._most_calls = task, most_calls
         self.points = np.zeros((1, task.dimension))
         self.values = task.g_standard(self.points)
+        self.noise, self._probes = Noise(task.g_standard, task.dimension, _DIFFERENCE), 0
 
     @property
     def origin_fails(self) -> bool:
@@ -75,25 +81,40 @@ class Search:
         """Search from an earlier call. None if g's slopes lead nowhere."""
         point, value, target = self.points[row], self.values[row], None
         for _ in range(_MOST_ITERATIONS):
-            nudged = self._call_if_affordable(point + _DIFFERENCE * np.eye(len(point)))
+            step = self.noise.forward_step
+            nudged = self._call_if_affordable(point + step * np.eye(len(point)))
             if nudged is None:
                 return target
             with np.errstate(invalid="ignore", over="ignore"):
-                slopes = (nudged - value) / _DIFFERENCE
+                slopes = (nudged - value) / step
+            if self._finds_noise(point, value, slopes, probe=look_rounded(slopes)):
+                continue
             if not 0 < (steepness := np.hypot.reduce(np.abs(slopes))) < np.inf:
                 return None
             beta = value / steepness - (slopes / steepness) @ point
             if record:
                 self._task.record(float(special.ndtr(-beta)))
             target = -np.clip(beta, -REACH, REACH) * slopes / steepness
-            if np.linalg.norm(target - point) < _CLOSE:
+            if np.linalg.norm(target - point) < max(_CLOSE, 2 * self.noise.sideways_error):
                 return target if abs(beta) < REACH else None
             if not self._can_afford(_MOST_HALVINGS + 1):
                 return target
             if not self._improve(point, value, target, steepness):
+                if self._finds_noise(point, value, slopes, probe=True):
+                    continue
                 return point if abs(value) / steepness < _NEAR_BOUNDARY else None
             point, value = self.points[-1], self.values[-1]
         return point
+
+    def _finds_noise(self, point: Array, value: float, slopes: Array, probe: bool) -> bool:
+        """Unless the budget could not pay for both the check and a better gradient."""
+        if self._probes >= _MOST_PROBES or not (probe or (slopes == 0).any()):
+            return False
+        wanted = len(point) + MOST_CHECK_CALLS
+        if not self._can_afford(len(point)) or self._task.affordable(wanted) < wanted:
+            return False
+        self._probes += probe
+        return self.noise.check(point, value, slopes, probe)
 
     def _improve(self, point: Array, value: float, target: Array, steepness: float) -> bool:
         """Whether a step towards `target` lowers |u|²/2 + c|g|. That step is then the last call."""

@@ -63,7 +63,7 @@ def ak_is(
     search = Search(task, max(task.affordable(2 * wanted) // 2, task.dimension + 1))
     centres = np.zeros((1, task.dimension)) if search.origin_fails else _design_points(search)
     if not len(centres):
-        return pfbench.Estimate(0.0, converged=False, message=NO_FAILURE)
+        return search.noise.reported(pfbench.Estimate(0.0), search.noise.fault() or NO_FAILURE)
     shares = special.softmax(special.log_ndtr(-np.linalg.norm(centres, axis=1)))
     shares = (1 - _EVEN_SHARE) * shares + _EVEN_SHARE / len(shares)
     density = Mixture(shares, centres, np.array([np.eye(task.dimension)] * len(centres)))
@@ -73,7 +73,8 @@ def ak_is(
         values = task.g_standard(points)
     surrogate = Kriging(points, values, kernel=kernel, transforms=transforms)
     sampler = ImportanceSampler(density, population, task.rng)
-    return run(task, surrogate, sampler, minus_u, stop, max_added, level, min_added=min_added)
+    found = run(task, surrogate, sampler, minus_u, stop, max_added, level, min_added=min_added)
+    return search.noise.reported(found)
 
 
 def _design_points(search: Search) -> Array:

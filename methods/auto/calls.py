@@ -6,10 +6,12 @@ from numpy.typing import NDArray
 from pfbench import Array, Task
 
 from ..jumps import finite_sizes
+from ..noise import Noise
 
 Mask = NDArray[np.bool_]
 
 _MOST_KEPT = 30_000
+_DIFFERENCE = 0.02
 
 
 class Calls:
@@ -26,6 +28,7 @@ class Calls:
         self.points, self.values = np.empty((0, task.dimension)), np.empty(0)
         self.modes = np.empty((0, 0))
         self._units: Array | float = 1.0
+        self.noise = Noise(self.unkept, task.dimension, _DIFFERENCE)
 
     def __call__(self, points: Array) -> Array:
         if not len(points):

@@ -12,6 +12,7 @@ from scipy import special
 
 from pfbench import Array
 
+from ..noise import MOST_CHECK_CALLS
 from ..walks import crank_nicolson
 from .calls import Calls, Mask
 
@@ -20,7 +21,6 @@ MOST_STEPS = 120
 
 _SPREAD = 0.75  # s, as a share of the reach
 _INSIDE = 0.25  # how deep in failure a lead usually is
-_DIFFERENCE = 0.02
 _BISECTIONS = 6
 _FORGETTING, _FORGOTTEN = 0.15, 0.02  # shares of a chain's variance that its start accounts for
 
@@ -60,12 +60,12 @@ def far_points(
 
 def normals_at(calls: Calls, point: Array) -> list[Array]:
     """For each mode that is not flat at `point`, the direction in which it falls. d + 1 calls."""
-    modes = calls.modes_at(_nudged(point))
+    modes = _nudged_modes(calls, point)
     return [normal for column in modes.T if (normal := _normal(column)) is not None]
 
 
 def lead_at(calls: Calls, point: Array) -> Lead:
-    return Lead(point, _normal(calls.unkept(_nudged(point))))
+    return Lead(point, _normal(calls.joined(_nudged_modes(calls, point))))
 
 
 def bisected(calls: Calls, ray: Array, safe: float, failing: float, steps: int) -> float:
@@ -154,8 +154,17 @@ def points_beyond(lead: Lead, count: int, rng: np.random.Generator) -> tuple[Arr
     return points + np.outer(heights - points @ lead.normal, lead.normal), mass
 
 
-def _nudged(point: Array) -> Array:
-    return point + _DIFFERENCE * np.eye(len(point) + 1, len(point))
+def _nudged_modes(calls: Calls, point: Array) -> Array:
+    """A step along each input, then `point`. The first gradient of a run is checked for noise."""
+    noise, steps = calls.noise, np.eye(len(point) + 1, len(point))
+    modes = calls.modes_at(point + noise.forward_step * steps)
+    if not noise.calls and calls.left > 2 * (len(steps) + MOST_CHECK_CALLS):
+        *ahead, value = calls.joined(modes)
+        with np.errstate(invalid="ignore", over="ignore"):
+            slopes = (np.array(ahead) - value) / noise.forward_step
+        if noise.check(point, value, slopes):
+            return calls.modes_at(point + noise.forward_step * steps)
+    return modes
 
 
 def _normal(values: Array) -> Array | None:

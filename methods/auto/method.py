@@ -35,7 +35,12 @@ def auto(task: pfbench.Task) -> pfbench.Estimate:
 
     It has no options. With a budget it works for a CoV of 2.5%, and without one for 4% to 6%.
     """
-    calls, first = Calls(task, MOST_CALLS if task.budget is None else task.budget), Outcome()
+    calls = Calls(task, MOST_CALLS if task.budget is None else task.budget)
+    return calls.noise.reported(_estimate(task, calls))
+
+
+def _estimate(task: pfbench.Task, calls: Calls) -> pfbench.Estimate:
+    first = Outcome()
     if calls.left < _FEWEST_CALLS:
         return _by_subset(task, "the budget is too small for a surrogate", calls.left)
     if task.dimension <= min(MOST_KRIGING_INPUTS, calls.left - FEWEST_CHECK_CALLS - 2):

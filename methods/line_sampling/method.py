@@ -45,9 +45,22 @@ def line_sampling(
     check_at_least(2, max_lines=max_lines)
     check_probabilities(level=level)
     target = target_cov or (0.03 if task.budget is None else 0.005)
-    if (start := _first_aim(task)) is None:
-        return pfbench.Estimate(0.0, converged=False, message=NO_FAILURE)
-    aim, fault = start
+    dimension = task.dimension
+    if task.affordable(enough := dimension + 1 + 3 * MOST_STEPS) < enough and dimension > 10:
+        aim = _Aim.along(task, _downhill(task), 3.0)
+        answer = _sample(task, aim, target, max_lines, level)
+        return replace(answer, converged=False, message="the budget was too small for a gradient")
+    # The search leaves two thirds of a budget to the lines, if one gradient allows that.
+    wanted = max(_SEARCH_CALLS, _SEARCH_GRADIENTS * dimension)
+    search = Search(task, max(task.affordable(3 * wanted) // 3, dimension + 2))
+    if (start := _first_aim(task, search)) is None:
+        return search.noise.reported(pfbench.Estimate(0.0), search.noise.fault() or NO_FAILURE)
+    return search.noise.reported(_sample(task, start[0], target, max_lines, level), start[1])
+
+
+def _sample(
+    task: pfbench.Task, aim: "_Aim", target: float, max_lines: int, level: float
+) -> pfbench.Estimate:
     chances, weights, answer = np.empty(0), np.empty(0), None
     while len(chances) < max_lines:
         wanted = int(np.clip(len(chances) // 4, _SMALLEST_BATCH, _LARGEST_BATCH))
@@ -63,7 +76,7 @@ def line_sampling(
             break
     if answer is None:
         raise pfbench.BudgetExhausted("the budget left too few calls for a line")
-    return replace(answer, converged=False, message=fault) if fault else answer
+    return answer
 
 
 @dataclass(frozen=True)
@@ -100,20 +113,16 @@ class _Aim:
         return chances, _Aim(direction, float(distances[best]), float(slopes[best]), back)
 
 
-def _first_aim(task: pfbench.Task) -> tuple[_Aim, str] | None:
+def _first_aim(task: pfbench.Task, search: Search) -> tuple[_Aim, str] | None:
     """Towards FORM's design point, with any reason to doubt that one direction will do."""
-    dimension = task.dimension
-    wanted = max(_SEARCH_CALLS, _SEARCH_GRADIENTS * dimension)
-    if task.affordable(enough := dimension + 1 + 3 * MOST_STEPS) < enough and dimension > 10:
-        return _Aim.along(task, _downhill(task), 3.0), "the budget was too small for a gradient"
-    # The search leaves two thirds of a budget to the lines, if one gradient allows that.
-    search = Search(task, max(task.affordable(3 * wanted) // 3, dimension + 2))
     point = search.design_point()
     if point is None or not point.any():
         if point is None and not search.origin_fails:
             return None
         downhill = search.points[1:].T @ np.sign(search.values[0] - search.values[1:].clip(-1e300))
-        direction = downhill / np.linalg.norm(downhill) if downhill.any() else np.eye(dimension)[0]
+        direction = (
+            downhill / np.linalg.norm(downhill) if downhill.any() else np.eye(task.dimension)[0]
+        )
         return _Aim.along(task, direction, 0.0), ""
     distance = float(np.linalg.norm(point)) * (-1 if search.origin_fails else 1)
     aim, fault = _Aim.along(task, point / distance, distance), ""

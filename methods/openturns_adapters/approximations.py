@@ -42,27 +42,28 @@ def sorm(
     search = Search(task, solver, restarts)
     if not search.points:
         return search.without_a_point()
-    first_order = search.points[0].result
 
     def corrected() -> float:
-        result = ot.SORMResult(
-            first_order.getStandardSpaceDesignPoint(),
-            first_order.getLimitStateVariable(),
-            first_order.getIsStandardPointOriginInFailureSpace(),
-        )
+        nearest, event = search.points[0], search.event
+        origin_fails = nearest.result.getIsStandardPointOriginInFailureSpace()
+        result = ot.SORMResult(nearest.u, event, origin_fails)
         return getattr(result, f"getEventProbability{formula.title()}")()
 
     try:
+        search.check_hessian()
+        if not search.points:
+            return search.without_a_point()
         pf = search.limit_state.attempt(corrected)
     except GaveUp as reason:
-        return not_converged(reason)
+        return search.noise.reported(not_converged(reason), search.noise.fault(hessian=True))
     if not 0 <= pf <= 1:
         return not_converged(f"the {formula} formula gives {pf:.3g}, which is not a probability")
-    return _estimate(pf, search)
+    return _estimate(pf, search, hessian=True)
 
 
-def _estimate(pf: float, search: Search) -> pfbench.Estimate:
+def _estimate(pf: float, search: Search, hessian: bool = False) -> pfbench.Estimate:
     found = len(search.points)
     message = f"{found} design points were found; only the nearest counts" if found > 1 else ""
     diagnostics = {"beta": search.points[0].distance, "design_points": found}
-    return pfbench.Estimate(pf, message=message, diagnostics=diagnostics)
+    estimate = pfbench.Estimate(pf, message=message, diagnostics=diagnostics)
+    return search.noise.reported(estimate, search.noise.fault(hessian))

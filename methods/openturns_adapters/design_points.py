@@ -7,14 +7,14 @@ from typing import Any, Literal
 
 import numpy as np
 import openturns as ot
-from scipy import special
 
 import pfbench
 from pfbench import Array
 
 from ..factors import orthonormal_axes
 from ..options import check_at_least
-from .event import GaveUp, LimitState, g_within_reach, not_converged, typical_size
+from .event import GaveUp, LimitState, loosen_for, not_converged, typical_size, with_steps_for
+from .gradients import FAR, StepsUnfit, WatchedG
 
 Solver = Literal["abdo-rackwitz", "sqp", "cobyla"]
 
@@ -24,6 +24,7 @@ _MAX_ITERATIONS = 100  # the library's own
 _SAME_POINT = 0.1
 # The line search weighs |g| against β²/2. With |g| near 1 it creeps, at up to 6 times the calls.
 _SIZE_OF_G = 30.0
+_MOST_ADAPTATIONS = 3  # of the steps to the noise, from one start
 _NOT_CONTINUOUS = (
     "An input takes some value with a positive probability, as a count does, so g is a staircase "
     "in standard normal space and its gradient says nothing. Use a sampling method such as subset"
@@ -46,23 +47,26 @@ class Search:
     The search starts at the origin. Only if that fails, as it does when g is symmetric, are all
     `restarts` other starts tried. Until a point is found, each gradient leaves an estimate in the
     task's history. No search is made unless the inputs are continuous.
+
+    The library's steps and tolerances stand unless `noise` finds some in g.
     """
 
     def __init__(self, task: pfbench.Task, solver: Solver, restarts: int) -> None:
         check_at_least(0, restarts=restarts)
         self._task, self._solver = task, solver
-        self._known: dict[bytes, float] = {}
-        self._reason = ""
+        self._g, self._reason = WatchedG(task), ""
         self.points: list[DesignPoint] = []
-        self.limit_state = LimitState(task, self._g_once)
-        self._event = self.limit_state.event()
+        self.limit_state, self.noise = LimitState(task, self._g), self._g.noise
         if not task.inputs.continuous:
             self._reason = _NOT_CONTINUOUS
             return
         origin = np.zeros(task.dimension)
-        value, slopes = self._linearised(origin)
-        self._record_plane(origin, value[0], slopes)
-        self.limit_state.scale = max(typical_size(value), typical_size(slopes)) / _SIZE_OF_G
+        value, slopes = self._g.linearised(origin)
+        self._g.record_plane(origin, value, slopes)
+        sizes = typical_size(np.array([value])), typical_size(slopes)
+        self.limit_state.scale = max(sizes) / _SIZE_OF_G
+        if self.noise.check(origin, value, slopes):
+            self._g.record_plane(origin, *self._g.linearised(origin))
         self._start_at(origin)
         if not self.points:
             for start in islice(_starts(task.dimension, task.rng), restarts):
@@ -74,65 +78,78 @@ class Search:
         nearest = self.points[0]
         return nearest.u if nearest.distance > 0 else np.eye(len(nearest.u))[0]
 
+    @property
+    def event(self) -> Any:
+        return with_steps_for(self.noise, self.limit_state.event())
+
     def without_a_point(self) -> pfbench.Estimate:
         """The answer when the search has found nothing."""
-        if self._went_far() and max(self._known.values()) <= 0:
+        if self._went_far() and max(self._g.known.values()) <= 0:
             return pfbench.Estimate(1.0, message="no design point: g fails wherever it was tried")
-        return not_converged(f"no design point was found. {self._reason}")
+        reason = self.noise.fault() or self._reason
+        return self.noise.reported(not_converged(f"no design point was found. {reason}"))
+
+    def check_hessian(self) -> None:
+        """Try the library's Hessian on one more call, and search again if noise has spoilt it."""
+        if self.noise.sd:
+            return
+        u = self.points[0].u
+        function = self.event.getFunction()
+        found = self.limit_state.attempt(lambda: (function.gradient(u), function.hessian(u)))
+        slopes, hessian = (np.array(each)[..., 0] * self.limit_state.scale for each in found)
+        value, forward = self._g.linearised(u)
+        if self.noise.check_hessian(u, value, slopes, forward, hessian):
+            self.points = []
+            self._start_at(u)
 
     def _went_far(self) -> bool:
-        return any(np.linalg.norm(np.frombuffer(key)) > 8 for key in self._known)
-
-    def _g_once(self, u: Array) -> Array:
-        """The solvers return to points that they have had, which need not cost a second call."""
-        keys = [row.tobytes() for row in u + 0.0]  # adding 0 turns −0 into 0
-        new = {key: row for key, row in zip(keys, u, strict=True) if key not in self._known}
-        if new:
-            values = g_within_reach(self._task, np.array(list(new.values())))
-            self._known.update(zip(new, values.tolist(), strict=True))
-        values = np.array([self._known[key] for key in keys])
-        if new and not self.points and len(u) == 2 * u.shape[1]:
-            self._record_if_gradient(u, values)
-        return values
-
-    def _record_if_gradient(self, u: Array, values: Array) -> None:
-        """The library shows no iterate until it ends, but its centred differences give one away."""
-        spans = u[::2] - u[1::2]
-        if np.count_nonzero(spans) == np.count_nonzero(spans.diagonal()) == len(spans):
-            with np.errstate(invalid="ignore", over="ignore"):
-                slopes = (values[::2] - values[1::2]) / spans.diagonal()
-                self._record_plane(u.mean(axis=0), values.mean(), slopes)
-
-    def _record_plane(self, u: Array, value: float, slopes: Array) -> None:
-        """Φ(−β) for the plane that touches g at `u`, which is where the solver heads next."""
-        with np.errstate(all="ignore"):
-            pf = float(special.ndtr((slopes @ u - value) / np.hypot.reduce(np.abs(slopes))))
-        if 0 < pf < 1:
-            self._task.record(pf)
-
-    def _linearised(self, origin: Array) -> tuple[Array, Array]:
-        """g and its slopes. The solver's first gradient reuses these calls."""
-        value = self._g_once(origin[None])
-        step = ot.ResourceMap.GetAsScalar("CenteredFiniteDifferenceGradient-DefaultEpsilon")
-        with np.errstate(invalid="ignore"):
-            return value, (self._g_once(step * np.eye(len(origin))) - value) / step
+        return any(np.linalg.norm(np.frombuffer(key)) > FAR for key in self._g.known)
 
     def _start_at(self, start: Array) -> None:
+        for _ in range(_MOST_ADAPTATIONS):
+            level = self.noise.level
+            found = self._measured(self._solve(start), level)
+            if level / 30 <= self.noise.level <= 2 * level:
+                break
+            if found is not None:
+                start = found.u
+            elif level and self._g.last is not None:
+                start = self._g.last.centre
+        if found and all(np.linalg.norm(found.u - point.u) > _SAME_POINT for point in self.points):
+            self.points = sorted([*self.points, found], key=lambda point: point.distance)
+            self._task.record(self.points[0].result.getEventProbability())
+
+    def _solve(self, start: Array) -> DesignPoint | None:
         solver = _SOLVERS[self._solver]()
         solver.setStartingPoint(start)
         solver.setMaximumIterationNumber(_MAX_ITERATIONS)
         solver.setMaximumCallsNumber(_MAX_ITERATIONS * (2 * len(start) + 10))
-        algorithm = ot.FORM(solver, self._event)
+        if self.noise.sd:
+            self.limit_state.scale = loosen_for(self.noise, solver)
+        algorithm = ot.FORM(solver, self.event)
         try:
-            self.limit_state.attempt(algorithm.run)
-        except GaveUp as reason:
+            with self._g.watching(records=not self.points):
+                self.limit_state.attempt(algorithm.run)
+        except (GaveUp, StepsUnfit) as reason:
             self._reason = str(reason)
-            return
+            return None
         result = algorithm.getResult()
-        found = DesignPoint(np.array(result.getStandardSpaceDesignPoint()), result)
-        if all(np.linalg.norm(found.u - point.u) > _SAME_POINT for point in self.points):
-            self.points = sorted([*self.points, found], key=lambda point: point.distance)
-            self._task.record(self.points[0].result.getEventProbability())
+        return DesignPoint(np.array(result.getStandardSpaceDesignPoint()), result)
+
+    def _measured(self, found: DesignPoint | None, level: float) -> DesignPoint | None:
+        """Look for noise where the solver ended too, since it may no longer be at `level`."""
+        last = self._g.last
+        if not level:
+            self._g.check_last(probe=False)
+            return found
+        if found is None:
+            if last is not None and last.slopes.any() and self.noise.level <= 2 * level:
+                self.noise.measure_across(last.centre, last.slopes)
+            return None
+        normal = found.u if last is None or found.distance > 1 else last.slopes
+        u = self.noise.measure_across(found.u, normal)
+        origin_fails = found.result.getIsStandardPointOriginInFailureSpace()
+        return DesignPoint(u, ot.FORMResult(u, self.event, origin_fails))
 
 
 def _starts(dimension: int, rng: np.random.Generator) -> Iterator[Array]:

@@ -14,12 +14,14 @@ from pfbench import Array
 
 from ..intervals import normal_interval
 from ..jumps import finite_sizes
+from ..noise import Noise
 
 SOURCE = "OpenTURNS"
 # Φ(−37) is near the smallest float. A search may step far beyond, where the inputs overflow.
 FARTHEST = 37.0
 _REACHES = (FARTHEST, 24.0, 16.0, 12.0, 8.0, 5.0)
 _LARGEST_VALUE = 1e100
+_NOISY_SLOPE = 2.0  # with a steeper g, its noise stalls the line search
 
 
 class GaveUp(Exception):
@@ -95,6 +97,33 @@ class LimitState:
         except BaseException as error:
             self._interruption = error
             return otherwise
+
+
+def library_step() -> float:
+    return ot.ResourceMap.GetAsScalar("CenteredFiniteDifferenceGradient-DefaultEpsilon")
+
+
+def with_steps_for(noise: Noise, event: Any) -> Any:
+    """The event, with gradients and Hessians whose steps suit any noise in its function."""
+    if not noise.sd:
+        return event
+    function = ot.Function(event.getFunction())
+    values = function.getEvaluation()
+    function.setGradient(ot.CenteredFiniteDifferenceGradient(noise.centred_step, values))
+    function.setHessian(ot.CenteredFiniteDifferenceHessian(noise.hessian_step, values))
+    output = ot.CompositeRandomVector(function, event.getAntecedent())
+    return ot.ThresholdEvent(output, event.getOperator(), event.getThreshold())
+
+
+def loosen_for(noise: Noise, solver: Any) -> float:
+    """Give an optimiser the tolerances that the noise allows. g must be divided by the result."""
+    scale = noise.slope / _NOISY_SLOPE
+    distance = max(noise.sideways_error, solver.getMaximumAbsoluteError())
+    solver.setMaximumAbsoluteError(distance / 4)
+    solver.setMaximumRelativeError(math.inf)
+    solver.setMaximumResidualError(2 * distance)
+    solver.setMaximumConstraintError(max(4 * noise.sd, 1e-5 * noise.slope) / scale)
+    return scale
 
 
 def typical_size(values: Array) -> float:

@@ -1,6 +1,7 @@
 """Methods that average independent samples: points, directions or lines."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -54,7 +55,7 @@ def form_is(
     proposal = normals[0] if len(normals) == 1 else ot.Mixture(normals, weights)
     if n is None:
         n = _DEFAULT_POINTS if task.remaining is None else max(task.remaining, FEWEST_SAMPLES)
-    return importance_sample(task, proposal, n, level, g=g)
+    return search.noise.reported(importance_sample(task, proposal, n, level, g=g))
 
 
 @pfbench.method("ot-directional", needs=["deterministic"], traits=["adapter"], source=SOURCE)
@@ -99,25 +100,28 @@ def line(
     level: the confidence of the interval.
     """
     _check(n, level)
-    strategy = _strategy(roots, step)
+    check_above("step", step, 0, _RADIUS)
     search = Search(task, solver, restarts)
     if not search.points:
         return search.without_a_point()
     lines, limit_state = _lines(task, n)
     limit_state.scale = search.limit_state.scale
-    algorithm = ot.LineSampling(limit_state.event(), search.direction, strategy)
+    strategy = partial(_strategy, roots, step, search.noise.level)
+    algorithm = ot.LineSampling(limit_state.event(), search.direction, strategy())
     algorithm.setAdaptiveImportantDirection(adaptive)
     # A strategy keeps g at the start of its first line for all lines, so each gets a new one.
-    algorithm.setProgressCallback(lambda _: algorithm.setRootStrategy(_strategy(roots, step)))
-    return average(limit_state, algorithm, lines, level)
+    algorithm.setProgressCallback(lambda _: algorithm.setRootStrategy(strategy()))
+    return search.noise.reported(average(limit_state, algorithm, lines, level))
 
 
-def _strategy(roots: Roots, step: float) -> Any:
+def _strategy(roots: Roots, step: float, noise_level: float = 0.0) -> Any:
     check_above("step", step, 0, _RADIUS)
+    solver = ot.Brent()
+    solver.setAbsoluteError(max(solver.getAbsoluteError(), noise_level))
     if roots == "risky-and-fast":
-        return ot.RiskyAndFast(ot.Brent(), _RADIUS)
+        return ot.RiskyAndFast(solver, _RADIUS)
     kind = ot.SafeAndSlow if roots == "safe-and-slow" else ot.MediumSafe
-    return kind(ot.Brent(), _RADIUS, step)
+    return kind(solver, _RADIUS, step)
 
 
 def _check(n: int | None, level: float) -> None:

@@ -1,5 +1,6 @@
 """Computing a problem's reference P_f with OpenTURNS, and checking a stored one."""
 
+import importlib
 import json
 import math
 from collections.abc import Callable
@@ -311,9 +312,16 @@ def _form(problem: Problem) -> Record:
     if problem.stochastic:
         return {"skipped": "FORM needs a deterministic g"}
     simulator, inputs = problem.simulator(np.random.default_rng(0)), problem.inputs
-    event = failure_event(
-        lambda u: evaluate(simulator, inputs.from_standard(u))[1], ot.Normal(problem.dimension)
-    )
+
+    def g(u: Array) -> Array:
+        return evaluate(simulator, inputs.from_standard(u))[1] / scale
+
+    # The methods' own steps and tolerances for a noisy g. They are not below this layer.
+    adapter, scale = importlib.import_module("pfbench.methods.openturns_adapters.event"), 1.0
+    noise = adapter.Noise(g, problem.dimension, adapter.library_step())
+    with suppress(EvaluationError), np.errstate(all="ignore"):
+        noise.survey()
+    event = adapter.with_steps_for(noise, failure_event(g, ot.Normal(problem.dimension)))
     causes = []
     # The second start is off the axes, where a symmetric g has no gradient.
     off_axes = np.linspace(0.1, 0.3, problem.dimension)
@@ -322,6 +330,8 @@ def _form(problem: Problem) -> Record:
     for solver, start in ((ot.AbdoRackwitz(), 0 * off_axes), (second, off_axes)):
         solver.setStartingPoint(start)
         solver.setMaximumCallsNumber(2000)
+        if noise.sd:
+            scale = adapter.loosen_for(noise, solver)
         try:
             algorithm = ot.FORM(solver, event)
             algorithm.run()

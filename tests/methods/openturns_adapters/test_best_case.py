@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import pfbench
+from pfbench.methods.noise import Noise
 from pfbench.methods.openturns_adapters import design_points, sampling
 
 LEVELLED = ["ot-subset", "ot-nais", "ot-cross-entropy"]
@@ -26,7 +27,8 @@ def plane(beta, dimension=2):
 def found_at(u):
     """A search that knows the design point."""
     point, unscaled = design_points.DesignPoint(np.array(u), None), SimpleNamespace(scale=1.0)
-    return lambda *_: SimpleNamespace(points=[point], direction=point.u, limit_state=unscaled)
+    known = {"points": [point], "direction": point.u, "limit_state": unscaled}
+    return lambda *_: SimpleNamespace(**known, noise=Noise(None, len(u), 1e-5))
 
 
 @pytest.mark.parametrize("method", SAMPLERS)
