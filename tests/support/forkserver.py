@@ -22,7 +22,7 @@ import tempfile
 from multiprocessing.connection import Connection, wait
 
 MODULES = """
-    pfbench.cli pfbench.pages.report pfbench.studies.engines.services pfbench.studies.execution
+    pfbench.cli pfbench.pages.report pfbench.studies.engines.worker pfbench.studies.execution
     matplotlib.backends.backend_pdf matplotlib.backends.backend_svg xdist.dsession xdist.plugin
 """
 # These are read on starting or importing, which is too early for a fork to see a change in them.

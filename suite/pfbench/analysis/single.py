@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..catalogue import registry
 from ..core.errors import describe
 from ..core.outcome import Run
 from ..storage.store import Store
-from ..studies.calls import Calls
 from ..studies.execution import Resources, execute
 from ..studies.plan import Plan
 from ..studies.spending import unseen_edits
@@ -37,12 +38,13 @@ def run_single(
     with tempfile.TemporaryDirectory(prefix="pfbench-") as scratch:
         file = Path(scratch, "calls.npz")
         (run,), _ = execute(plan, store, resources, command, redo_failed, calls_file=file)
-        calls = Calls.load(file)
-    if calls is None:
-        return Single(run, {"withheld": "the run was stopped"})
+        if not file.exists():
+            return Single(run, {"withheld": "the run was stopped"})
+        with np.load(file) as saved:
+            x, values, (_, reused, failures) = saved["x"], saved["values"], saved["ledger"].tolist()
     try:
-        found = design_point(registry.problem(run.problem), calls.x, calls.values)
+        found = design_point(registry.problem(run.problem), x, values)
     except (ValueError, ArithmeticError) as error:  # the run itself must not be lost for it
         found = {"withheld": f"the search for it raised {describe(error)}"}
-    warning = unseen_edits(run.problem) if calls.reused else None
-    return Single(run, found, calls.reused, calls.reused_failures, warning)
+    warning = unseen_edits(run.problem) if reused else None
+    return Single(run, found, reused, failures, warning)

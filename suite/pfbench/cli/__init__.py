@@ -3,9 +3,10 @@
 Each command imports what it needs when it runs, so that the light ones answer at once.
 """
 
-import os
+import errno
+import io
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -61,8 +62,25 @@ def _options(
     pass
 
 
+class _Output(io.FileIO):
+    """Once its reader has gone, as `head` does, the command goes on to its own exit status."""
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            if error.errno not in (errno.EPIPE, errno.EINVAL):  # the second is Windows's
+                raise
+            return len(data)
+
+
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is not None and stream is getattr(sys, f"__{name}__") and not stream.isatty():
+            output = io.BufferedWriter(_Output(stream.fileno(), "w", closefd=False))
+            at_once = stream.line_buffering or stream.write_through
+            setattr(sys, name, stream := io.TextIOWrapper(output, "utf-8", line_buffering=at_once))
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="replace")
     try:
@@ -70,9 +88,6 @@ def main() -> None:
         sys.stdout.flush()
     except UsageError as error:
         status = _stop(str(error), 2)
-    except BrokenPipeError:  # as in `pfbench export | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        status = 0
     except OSError as error:
         status = _stop(f"{error}. Finished runs are kept, and the same command resumes", 1)
     except Exception as error:

@@ -2,6 +2,7 @@
 
 import sys
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,23 +19,17 @@ from ..scoring.ranking.ranks import ALL
 from ..storage.archives import packaged_baseline
 from ..storage.results import Results, merge
 from ..storage.store import Contents, Store
-from ..studies.execution import Resources
 from ..studies.plan import Plan
 from ..studies.slice import slice_of
 from .common import printable, this_command
-from .running import exit_status, make_runs, print_outcome
 
 _MOST_REPS, _SHOWN = 20, 3
 
 
 def first_report(
-    out: Path, site: Path, resources: Resources, time_limit: float, redo_failed: bool
-) -> int:
-    def carry_out(plan: Plan) -> list[Run]:
-        runs, made = make_runs(plan, out, resources, redo_failed)
-        print_outcome(runs, made, plan, out, resources)
-        return runs
-
+    out: Path, site: Path, time_limit: float, carry_out: Callable[[Plan], list[Run]]
+) -> list[Run]:
+    """The runs that it asked of `carry_out`, which stores them in `out`."""
     print("Reading the shipped runs, to make a few of each method again here.", flush=True)
     shipped = merge([Store(packaged_baseline()).read()])
     results = stored.still_standing(shipped)
@@ -58,7 +53,7 @@ def first_report(
     index = write_pages(context, site, command=this_command(), replication=replication)
     _print_leaders(context, list(replication.newcomers))
     print(f"Report: {index.resolve()}")
-    return exit_status([*checked, *joined])
+    return [*checked, *joined]
 
 
 def _newcomers(shipped: Results, rivals: Results, time_limit: float) -> Plan:

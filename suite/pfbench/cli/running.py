@@ -103,7 +103,10 @@ def run(
         require_free(site)
         resources = Resources(load_plugins(plugin), workers, scheduler, part, yes)
         limit = settings.get("time_limit", Group.time_limit)
-        return first_report(out, site, resources, limit, redo_failed)
+        runs = first_report(
+            out, site, limit, lambda plan: carry_out(plan, out, resources, redo_failed, table=False)
+        )
+        return exit_status(runs)
     loaded = load_study(study or "quick") if study or not (problem or method) else None
     plugins = load_plugins([*(plugin or ()), *(loaded.plugins if loaded else ())])
     plan = make_plan(loaded, problem or (), method or (), settings, options, _sweep(sweep))

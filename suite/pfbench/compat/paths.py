@@ -104,7 +104,10 @@ ALIASES = {
     "pages.standings": ["pages.methods.standings"],
     "pages.style": ["pages.figures.style"],
     "pages.sweeps": ["pages.methods.sweeps"],
+    "runtime.commentary": ["runtime.progress"],
     "runtime.outside.guard": ["processes.guard"],
+    "runtime.outside.launch": ["runtime.outside.method"],
+    "runtime.watch": ["runtime.progress"],
     "runtime.tally": ["evaluation.evaluator"],
     "scoring.agreement": ["analysis.agreement"],
     "scoring.baseline": ["scoring.ranking.baseline"],
@@ -132,11 +135,14 @@ ALIASES = {
     "storage.provenance": ["storage.environment"],
     "studies.design_point": ["analysis.design_point"],
     "studies.engines.budgets": ["studies.engines.sandbox"],
-    "studies.engines.pulse": ["studies.engines.heartbeat"],
+    "studies.engines.pulse": ["runtime.progress"],
+    "studies.engines.services": ["studies.engines.worker"],
+    "studies.engines.xdist_cells": ["studies.engines.xdist"],
     "studies.live_runs": ["studies.progress"],
     "studies.rehearsal": ["studies.dry_run"],
     "studies.single": ["analysis.single"],
     "studies.stamps": ["studies.provenance"],
+    "studies.sweeps": ["studies.plan"],
 }
 
 # Modules that have become packages, and where their names went.

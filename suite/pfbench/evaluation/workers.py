@@ -8,20 +8,14 @@ laid to the right call.
 import contextlib
 import math
 import multiprocessing
-import os
 import sys
-import threading
-import time
-import warnings
 from collections.abc import Iterable
 from multiprocessing import connection, util
 from typing import Any
 
-import psutil
-
 from ..core.arrays import Array
 from ..core.errors import EvaluationError, describe
-from ..processes import systems
+from ..processes import children
 from .model import Call, Layer, Model, Receive
 from .printing import captured, flush
 
@@ -90,21 +84,9 @@ class Workers(Layer):
         return f"at {where}, the limit state ended its process, with status {process.exitcode}"
 
     def _start(self) -> Any:
-        model: Model | bytes = self._model
-        if sys.platform == "linux" and systems.uses_posix():
-            context: Any = multiprocessing.get_context("fork")  # at once, and with any function
-        else:
-            from joblib.externals.loky.backend import get_context
-
-            # Unlike "spawn", it does not run the user's script again.
-            context, model = get_context("loky"), _pickled(self._model)
+        model = self._model if children.can_fork() else _pickled(self._model)
         ours, theirs = multiprocessing.Pipe()
-        process = context.Process(target=_serve, args=(theirs, model, self._log, os.getpid()))
-        with warnings.catch_warnings():
-            # The other threads of a sandbox only wait for input, and hold no lock that g needs.
-            warnings.filterwarnings("ignore", ".*multi-threaded.*", DeprecationWarning)
-            process.start()
-        self._processes[ours] = process
+        self._processes[ours] = children.start_function(_serve, theirs, model, self._log)
         theirs.close()
         return ours
 
@@ -122,10 +104,9 @@ def _pickled(model: Model) -> bytes:
         raise EvaluationError(f"{cause}; give workers=1") from None
 
 
-def _serve(pipe: Any, model: Any, log: str | None, parent: int) -> None:
+def _serve(pipe: Any, model: Any, log: str | None) -> None:
     from threadpoolctl import threadpool_limits
 
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     if isinstance(model, bytes):
         import cloudpickle
 
@@ -143,20 +124,8 @@ def _serve(pipe: Any, model: Any, log: str | None, parent: int) -> None:
             pipe.send(answer)
 
 
-def _end_with(parent: int) -> None:
-    """Nothing is left running if the run is killed."""
-    with contextlib.suppress(psutil.Error):
-        process = psutil.Process(parent)
-        while systems.is_alive(process):
-            time.sleep(0.25)
-    systems.kill_tree(os.getpid())
-
-
 def _stop(processes: dict[Any, Any]) -> None:
-    for process in processes.values():
-        if process.is_alive():
-            systems.kill_tree(process.pid)
     while processes:
         pipe, process = processes.popitem()
-        process.join()
+        children.end_function(process)
         pipe.close()

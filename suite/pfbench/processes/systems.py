@@ -23,7 +23,7 @@ def apart() -> dict[str, Any]:
 
 
 def kill_tree(pid: int, has_ended: bool = False) -> None:
-    """End a process that was started `apart`, and all that it started. It may be this one.
+    """End a process and all that it started.
 
     has_ended: it has been waited for, so its number may now be another process's.
     """
@@ -31,19 +31,15 @@ def kill_tree(pid: int, has_ended: bool = False) -> None:
     with contextlib.suppress(psutil.Error):
         if not has_ended:
             root = psutil.Process(pid)
-            if pid != os.getpid():
-                root.suspend()  # so that it does not answer the death of its children with more
+            root.suspend()  # so that it does not answer the death of its children with more
             tree = [root]
             tree += root.children(recursive=True)
     for process in tree:
-        if process.pid != os.getpid():
-            with contextlib.suppress(psutil.Error):
-                process.kill()
-    if uses_posix():  # the group also holds those whose parent has already gone
+        with contextlib.suppress(psutil.Error):
+            process.kill()
+    if uses_posix():  # its group, if it is `apart`, also holds those whose parent has already gone
         with contextlib.suppress(OSError):
             os.killpg(pid, signal.SIGKILL)
-    if pid == os.getpid():
-        os._exit(1)
 
 
 def cpu_seconds(pid: int, whole_tree: bool) -> float:

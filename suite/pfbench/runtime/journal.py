@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .watch import Watch
+from .progress import Progress
 
 MAX_HISTORY = 1000
 MAX_ATTACHMENT = 50_000
@@ -34,8 +34,8 @@ def number(value: Any) -> float | None:
 
 
 class Journal:
-    def __init__(self, watch: Watch | None = None) -> None:
-        self._watch = watch
+    def __init__(self, progress: Progress | None = None) -> None:
+        self._progress = progress
         self.entries: list[dict[str, Any]] = []
         self.diagnostics: dict[str, float | None] = {}
         self.attachments: dict[str, Any] = {}
@@ -47,8 +47,8 @@ class Journal:
                 self._thin()
             self.entries.append({"calls": calls})
         self.entries[-1] |= {name: number(value) for name, value in values.items()}
-        if self._watch is not None and "pf" in values:
-            self._watch.estimated(self.entries[-1])
+        if self._progress is not None and "pf" in values:
+            self._progress.estimated(self.entries[-1])
 
     def _thin(self) -> None:
         """Small budgets read the start, so it stays whole; the rest is even on a log axis."""

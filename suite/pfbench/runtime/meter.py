@@ -12,7 +12,7 @@ from ..core.errors import BudgetExhausted, EvaluationError, TimeLimitReached
 from ..core.problem import Simulator
 from ..evaluation.evaluator import Evaluator, evaluate
 from .other_budgets import OtherBudgets
-from .watch import Watch
+from .progress import Progress
 
 _REMEMBERED_CALLS = 100_000
 
@@ -29,12 +29,12 @@ class Meter:
         budget: int | None,
         time_limit: float | None,
         announce: Announce,
-        watch: Watch | None = None,
+        progress: Progress | None = None,
         ceiling: int | None = None,
     ) -> None:
         self._ceiling = ceiling
         self.evaluator, self._announce = Evaluator.of(simulator), announce
-        self.evaluator.on_answer = (watch or Watch()).called
+        self.evaluator.on_answer = (progress or Progress()).called
         self.budget = budget
         self.other_budgets = OtherBudgets()
         self.calls = 0

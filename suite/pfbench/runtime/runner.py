@@ -29,14 +29,13 @@ from ..evaluation.evaluator import Evaluator
 from ..versions.ledgers import Keeping, is_paid_for, kept
 from . import global_generators
 from .alarm import alarm
-from .commentary import Commentary
 from .journal import Journal, number, scalar
 from .meter import Announce, Meter
 from .oracle import Oracle
 from .other_budgets import OtherBudgets
+from .progress import LoggedProgress, Progress
 from .sampling import SharedSamples
 from .task import Task
-from .watch import Watch
 
 _BOUNDED = ("pf", "lower", "upper", "level")
 _NOT_GIVEN: Any = object()
@@ -86,8 +85,8 @@ def run(
     )
     limit = None if time_limit is None else positive_number("time_limit", time_limit)
     keeping = _keeping(problem, **own)
-    watch = _commentary(cell, keeping) if is_paid_for(problem) else None
-    result = run_cell(cell, problem, spec, limit, keeping=keeping, watch=watch)
+    progress = _logged(cell, keeping) if is_paid_for(problem) else None
+    result = run_cell(cell, problem, spec, limit, keeping=keeping, progress=progress)
     if result.pf_reference is None and (note := why_unscored(problem)):
         return replace(result, message="; ".join(filter(None, [result.message, note])))
     return result
@@ -103,13 +102,13 @@ def _keeping(problem: Problem, ledger: Any = None, redo_failed: bool = False) ->
     return Keeping(os.fspath(ledger), time.time() if redo_failed else 0.0)
 
 
-def _commentary(cell: Cell, keeping: Keeping | None) -> Commentary:
+def _logged(cell: Cell, keeping: Keeping | None) -> LoggedProgress:
     advice = []
     if keeping is None:
         advice.append('No call of this run is kept. With ledger="results", each would be.')
     if cell.budget is None:
         advice.append("This run has no budget, so only the method limits its calls.")
-    return Commentary(f"{cell.method} on {cell.problem}", advice)
+    return LoggedProgress(f"{cell.method} on {cell.problem}", advice)
 
 
 @global_generators.preserved()
@@ -120,11 +119,11 @@ def run_cell(
     time_limit: float | None,
     announce: Announce = _unsupervised,
     keeping: Keeping | None = None,
-    watch: Watch | None = None,
+    progress: Progress | None = None,
 ) -> Run:
     reference = problem.reference
     (result,) = run_for_budgets(
-        cell, problem, method, time_limit, announce, keeping=keeping, watch=watch
+        cell, problem, method, time_limit, announce, keeping=keeping, progress=progress
     )
     return replace(result, pf_reference=reference)
 
@@ -138,7 +137,7 @@ def run_for_budgets(
     smaller_budgets: Sequence[int] = (),
     *,
     keeping: Keeping | None = None,
-    watch: Watch | None = None,
+    progress: Progress | None = None,
     ceiling: int | None = None,
 ) -> list[Run]:
     """The cell's run, and then its run under each of `smaller_budgets` that follows from it.
@@ -146,7 +145,7 @@ def run_for_budgets(
     They have no `pf_reference` yet.
     """
     streams = Streams(cell.seed, cell.problem, cell.rep)
-    samples, journal = SharedSamples(problem.inputs, streams), Journal(watch)
+    samples, journal = SharedSamples(problem.inputs, streams), Journal(progress)
     auditor = Oracle(problem, samples, streams)
     try:
         if method.prepare is not None:
@@ -171,14 +170,14 @@ def run_for_budgets(
             stack.enter_context(kept(problem, evaluator, keeping))
         except EvaluationError as error:
             return [Run.of(cell, "error", calls=0, message=str(error))]
-        meter = Meter(evaluator, cell.budget, time_limit, announce, watch, ceiling)
+        meter = Meter(evaluator, cell.budget, time_limit, announce, progress, ceiling)
         meter.other_budgets = OtherBudgets(smaller_budgets, keep_what_a_refusal_leaves)
         task = Task(problem, streams, meter, samples, auditor, journal)
         answer = _answer(method, task, cell.options, meter, time_limit)
         whole = _as_run(cell, answer, meter, journal), samples.largest_population
         announce(None)
-        if watch is not None:
-            watch.ended(meter.called_points, meter.called_values)
+        if progress is not None:
+            progress.ended(meter.called_points, meter.called_values)
         ends += [(replace(whole[0], budget=b), whole[1]) for b in meter.other_budgets.alike]
         pf_population = functools.cache(auditor.pf_population)
         return [

@@ -15,7 +15,7 @@ from ..core.errors import UsageError
 from ..core.formatting import printable
 from ..core.outcome import FAULTS, Cell, Run, options_text
 from ..core.sources import PLUGIN_PACKAGES
-from ..runtime.commentary import LONG_SECONDS
+from ..runtime.progress import LONG_SECONDS
 from ..storage.store import Store
 from ..versions.imports import code_of
 from .engines.sandbox import Sandbox
@@ -58,7 +58,7 @@ def execute(
 ) -> tuple[list[Run], int]:
     """The runs of this shard of the plan, and how many of them had to be made.
 
-    calls_file: for a plan of one cell, where to save the run's `Calls`. The run is then made even
+    calls_file: for a plan of one cell, where to save the run's calls. The run is then made even
         if it is stored, since its calls are not, and standard output is left to the caller.
     """
     is_study, is_remote = calls_file is None, resources.scheduler is not None

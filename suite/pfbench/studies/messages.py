@@ -22,7 +22,8 @@ class Job:
     expected, ledger: the code that must run, and where paid calls are kept. Only `provenance`
         writes and reads them.
     ceiling: the most calls that the user has agreed to.
-    calls_file: where the worker saves the run's calls, as `Calls`.
+    calls_file: where the worker saves the run's calls for an analysis, since they may be too many
+        for a message. It is NumPy's archive of `x`, `values` and `ledger`, a `LedgerUse`'s counts.
     """
 
     cell: Cell
@@ -177,6 +178,10 @@ def encode(content: Any) -> str:
 
 def decode(line: str | bytes) -> Any:
     return json.loads(line, object_hook=_from_dict)
+
+
+def is_message(line: bytes) -> bool:
+    return line.startswith(b"{" + json.dumps(_KIND).encode())
 
 
 def _as_dict(message: Any) -> dict[str, Any]:

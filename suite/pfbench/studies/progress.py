@@ -14,8 +14,7 @@ from rich import progress
 from rich.console import Console, RenderableType
 from rich.text import Text
 
-from ..runtime import commentary
-from .engines import heartbeat
+from ..runtime.progress import Heartbeat, Log, Progress
 
 _REDRAW_SECONDS, _LOOK_SECONDS = 0.5, 0.25
 
@@ -49,18 +48,15 @@ class Display:
         finally:
             ended.set()
 
-    def _long_runs(self) -> list[heartbeat.Reading]:
-        found = map(heartbeat.read, sorted(Path(self.folder).glob(f"*{heartbeat.SUFFIX}")))
-        return [run for run in found if run and time.time() - run.started >= self._long_seconds]
+    def _long_runs(self) -> list[Progress]:
+        found = map(Heartbeat.read, sorted(Path(self.folder).glob(f"*{Heartbeat.SUFFIX}")))
+        return [run for run in found if run and run.seconds >= self._long_seconds]
 
     def _log(self, ended: threading.Event) -> None:
-        due: dict[tuple[str, float], float] = {}
+        log = Log(self._long_seconds)
         while not ended.wait(_LOOK_SECONDS):
             for run in self._long_runs():
-                if (now := time.time()) >= due.get((run.title, run.started), 0):
-                    pause = commentary.pause(now - run.started, self._long_seconds)
-                    due[run.title, run.started] = now + pause
-                    print(_in_words(run), file=sys.stderr, flush=True)
+                log.show(run)
 
     def _in_terminal(self, console: Console, is_transient: bool) -> progress.Progress:
         long_runs = self._long_runs
@@ -68,7 +64,7 @@ class Display:
         class Bar(progress.Progress):
             def get_renderables(self) -> Iterator[RenderableType]:
                 yield from super().get_renderables()
-                yield from (Text(_in_words(run)) for run in long_runs())
+                yield from (Text(str(run)) for run in long_runs())
 
         return Bar(
             progress.TextColumn("{task.description}", markup=False),
@@ -82,11 +78,6 @@ class Display:
             redirect_stderr=False,
             refresh_per_second=1 / _REDRAW_SECONDS,
         )
-
-
-def _in_words(run: heartbeat.Reading) -> str:
-    seconds = time.time() - run.started
-    return commentary.in_words(run.title, run.calls, run.reused, run.estimate, seconds)
 
 
 def _in_notebook(title: str, total: int, done: int) -> Advance:

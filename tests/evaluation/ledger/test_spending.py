@@ -12,7 +12,7 @@ import pfbench
 from pfbench.catalogue import reference_values, registry
 from pfbench.core.errors import EvaluationError
 from pfbench.core.outcome import Cell
-from pfbench.runtime import commentary
+from pfbench.runtime import progress
 from pfbench.runtime.runner import run_for_budgets
 from pfbench.storage.store import Store
 from pfbench.studies.dry_run import estimate_cost
@@ -169,11 +169,11 @@ def test_a_script_that_the_ledger_cannot_follow_is_pointed_out(model, call):
 @pytest.mark.parametrize("how", [{}, {"ledger": "out", "budget": 120}])
 def test_a_long_run_in_python_shows_its_progress_and_what_it_lacks(model, capsys, monkeypatch, how):
     beam = model()
-    monkeypatch.setattr(commentary, "LONG_SECONDS", math.inf)
+    monkeypatch.setattr(progress, "LONG_SECONDS", math.inf)
     quiet = pfbench.run(beam, "monte-carlo", n=100)
     assert capsys.readouterr().err == ""
-    monkeypatch.setattr(commentary, "LONG_SECONDS", 0)
-    monkeypatch.setattr(commentary, "pause", lambda *_: 0)
+    monkeypatch.setattr(progress, "LONG_SECONDS", 0)
+    monkeypatch.setattr(progress, "pause", lambda *_: 0)
     pfbench.run(beam, "monte-carlo", n=120, **how)
     said = capsys.readouterr().err
     assert "monte-carlo on beam: 1 call, no estimate yet, 0:0" in said

@@ -13,7 +13,7 @@ import pfbench
 from pfbench.catalogue import registry
 from pfbench.core.outcome import Cell
 from pfbench.processes import systems
-from pfbench.runtime.outside.launch import CLIENTS
+from pfbench.runtime.outside.method import CLIENTS
 from pfbench.runtime.runner import run_for_budgets
 from pfbench.studies.dry_run import objection
 from pfbench.studies.execution import _files_of

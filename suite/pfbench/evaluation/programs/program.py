@@ -4,7 +4,6 @@ import inspect
 import os
 import re
 import shutil
-import subprocess
 import tempfile
 from collections.abc import Callable, Collection, Iterable, Sequence
 from numbers import Integral
@@ -19,7 +18,7 @@ from ...core.limit_states import OutsideProgram
 from ...core.limits import positive_number
 from ...core.numerals import MARKS
 from ...core.sources import hash_files, source_files
-from ...processes import systems
+from ...processes.children import Child
 from . import command as commands
 from .output import Output, last_line, reader
 from .templates import AS_IS, Template, places
@@ -215,8 +214,9 @@ class Program(OutsideProgram):
         ):
             try:
                 # In our own process group, so that whatever ends the run ends the program too.
-                process = subprocess.Popen(
+                child = Child(
                     [program, *words[1:]],
+                    apart=False,
                     stdin=given,
                     stdout=printed,
                     stderr=complained,
@@ -225,13 +225,11 @@ class Program(OutsideProgram):
             except OSError as error:  # no call can succeed, so `on_nan` must not hide this
                 raise UsageError(f"cannot start {words[0]}: {error.strerror}") from None
         try:
-            status = process.wait(self._time_limit)
-        except subprocess.TimeoutExpired:
-            raise CallFailed(f"gave no answer within {self._time_limit:g} s") from None
+            status = child.status(wait=self._time_limit)
         finally:
-            if process.poll() is None:
-                systems.kill_tree(process.pid)
-                process.wait()
+            child.end()
+        if status is None:
+            raise CallFailed(f"gave no answer within {self._time_limit:g} s")
         if status != 0:
             raise CallFailed(f"ended with status {status}")
 

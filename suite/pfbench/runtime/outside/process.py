@@ -5,7 +5,6 @@ import os
 import queue
 import re
 import shutil
-import signal
 import subprocess
 import tempfile
 import threading
@@ -15,16 +14,15 @@ from concurrent import futures
 from pathlib import Path
 from typing import IO
 
-from ...processes import guard, systems
+from ...processes.children import ONE_THREAD, Child, in_words
 from . import protocol
 from .protocol import Request
 
-_GLANCE = 0.05  # seconds between two looks at the clocks, and at whether it still runs
+_POLL = 0.05  # seconds between two looks at the clocks, and at whether it still runs
 _DRAIN = 2.0  # seconds for the output of a program that has ended to arrive
 _LINES = 3  # of each stream, in an error
 _WORK = "work"
 _CAUSE = re.compile(r"(parse )?error\b(?!: called from)", re.IGNORECASE)
-_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS")}
 
 
 class ProgramFailed(Exception):
@@ -59,9 +57,8 @@ class Process:
         self._requests: queue.SimpleQueue[Request | Exception | None] = queue.SimpleQueue()
         self._replies: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         self._threads: list[threading.Thread] = []
-        self._child: subprocess.Popen[bytes] | None = None
+        self._child: Child | None = None
         self._folder: str | None = None
-        self._is_killed = False
         self.cpu_seconds = 0.0
 
     @contextlib.contextmanager
@@ -85,23 +82,21 @@ class Process:
         deadline = time.monotonic() + self._patience
         while True:
             with contextlib.suppress(queue.Empty):
-                heard = self._requests.get(timeout=_GLANCE)
+                heard = self._requests.get(timeout=_POLL)
                 if isinstance(heard, Request):
                     return heard
                 if heard is not None:
                     raise ProgramFailed(f"broke the protocol: {heard}")
                 self._read_cpu_time()
-                with contextlib.suppress(subprocess.TimeoutExpired):
-                    self._child.wait(_DRAIN)
-                raise ProgramFailed(self._ending())
+                raise ProgramFailed(_ending(self._child.status(wait=_DRAIN)))
             self._check_time()
             self._read_cpu_time()
-            if self._child.poll() is not None and not self._is_killed:
+            if (status := self._child.status()) is not None and not self._child.is_ended:
                 self._kill()  # what it started may be holding the pipe open
                 deadline = time.monotonic() + _DRAIN
             if time.monotonic() > deadline:
                 silence = f"made no request for {self._patience:g} s, which is its patience"
-                raise ProgramFailed(self._ending() if self._is_killed else silence)
+                raise ProgramFailed(silence if status is None else _ending(status))
 
     def send(self, reply: bytes) -> None:
         self._replies.put(reply)
@@ -123,22 +118,18 @@ class Process:
         program = work / words[0] if (work / words[0]).is_file() else shutil.which(words[0])
         if program is None:
             raise ProgramFailed(f"cannot start: there is no program {words[0]} on the PATH")
-        if systems.uses_posix():
-            guard.start()
         try:
-            self._child = child = subprocess.Popen(
+            self._child = child = Child(
                 [os.path.abspath(program), *words[1:]],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
                 cwd=work,
-                env=os.environ | _ONE_THREAD | settings,
-                **systems.apart(),
+                env=os.environ | ONE_THREAD | settings,
+                scratch=self._folder,
             )
         except OSError as error:
             raise ProgramFailed(f"cannot start {words[0]}: {error.strerror}") from None
-        if systems.uses_posix():
-            guard.watch(child.pid, self._folder)
         self._threads = [
             threading.Thread(target=self._converse, args=(child.stdout, child.stdin), daemon=True),
             threading.Thread(target=self._overhear, args=(child.stderr,), daemon=True),
@@ -159,7 +150,7 @@ class Process:
         except Exception as error:
             self._requests.put(error)
         # Closed only once it is dead, or it would add its complaint about that to its last output.
-        while not self._is_killed:
+        while self._child is not None and not self._child.is_ended:
             self._replies.get()
         for pipe in (output, replies):
             with contextlib.suppress(OSError):
@@ -170,25 +161,14 @@ class Process:
             while piece := os.read(errors.fileno(), 2**16):
                 self._complained.add(piece)
 
-    def _ending(self) -> str:
-        assert self._child is not None
-        if (code := self._child.poll()) is None:
-            return "closed its output without giving a result"
-        how = f"signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"status {code}"
-        return f"ended with {how} without giving a result"
-
     def _read_cpu_time(self, whole_tree: bool = False) -> None:
-        """It cannot be read once the program has been waited for, so this comes before that."""
-        if self._child is not None and self._child.returncode is None:
-            seconds = systems.cpu_seconds(self._child.pid, whole_tree)
-            self.cpu_seconds = max(self.cpu_seconds, seconds)
+        if self._child is not None:
+            self.cpu_seconds = max(self.cpu_seconds, self._child.cpu_seconds(whole_tree))
 
     def _kill(self) -> None:
-        if self._child is not None and not self._is_killed:
+        if self._child is not None:
             self._read_cpu_time(whole_tree=True)
-            systems.kill_tree(self._child.pid, has_ended=self._child.returncode is not None)
-            self._child.wait()
-            self._is_killed = True
+            self._child.end()
 
     def _stop(self) -> None:
         self._kill()
@@ -197,5 +177,8 @@ class Process:
             thread.join(_DRAIN)
         if self._folder is not None:
             shutil.rmtree(self._folder, ignore_errors=True)
-        if self._child is not None and systems.uses_posix():
-            guard.watch(self._child.pid, None)
+
+
+def _ending(status: int | None) -> str:
+    how = "closed its output" if status is None else f"ended with {in_words(status)}"
+    return f"{how} without giving a result"

@@ -20,6 +20,8 @@ from typing import IO
 
 from ...compat.engines import also_for_a_dict
 from ...processes import systems
+from ...processes.children import ONE_THREAD, Child, in_words
+from ...runtime.progress import Heartbeat, Progress
 from ..messages import (
     Answer,
     Clock,
@@ -32,8 +34,8 @@ from ..messages import (
     Retire,
     decode,
     encode,
+    is_message,
 )
-from . import heartbeat
 
 GRACE_SECONDS = 2.0  # for the child to notice its own time limit and keep the count of calls
 OFF_CLOCK_SECONDS = 600.0  # at least this long for imports, compilation and the harness's checks
@@ -43,7 +45,6 @@ _REQUESTS_TO_STOP, _SIGNAL_SECONDS = (signal.SIGINT, signal.SIGTERM), 2.0
 MOST_LEAKED_BYTES = 2**30
 _WAKE_SECONDS = 0.2  # Ctrl-C does not break a wait on Windows, nor once OpenTURNS is loaded
 _WORKER = "pfbench.studies.engines.worker"
-_ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "OPENTURNS")
 
 
 class Sandbox:
@@ -55,8 +56,8 @@ class Sandbox:
         self._plugins, self._folder, self._heartbeats = list(plugins), folder, heartbeats
         self._heartbeat = Path()
         self._first_held = 0
-        self._last_reading: heartbeat.Reading | None = None
-        self._child: subprocess.Popen[bytes] | None = None
+        self._last_progress: Progress | None = None
+        self._child: Child | None = None
 
     @also_for_a_dict
     def run(self, job: Job) -> list[Answer] | Refused:
@@ -74,8 +75,8 @@ class Sandbox:
     def _run_once(self, job: Job) -> Answer | Refused:
         reply = self.ask(job)
         if isinstance(reply, Lost):
-            last = self._last_reading if reply.status == "timeout" else None
-            known = {"calls": last.calls, **last.estimate} if last else {}
+            last = self._last_progress if reply.status == "timeout" else None
+            known = {"calls": last.counts[0], **last.estimate} if last else {}
             return job.failure(reply.status, reply.cause, **known)
         assert isinstance(reply, Answer | Refused)
         if self._has_leaked():
@@ -89,7 +90,7 @@ class Sandbox:
         return held > self._first_held + MOST_LEAKED_BYTES
 
     def ask(self, request: Request) -> Reply:
-        if self._child is None or self._child.poll() is not None:
+        if self._child is None or self._child.status() is not None:
             self.close()
             self._start()
         assert self._child is not None and self._child.stdin is not None
@@ -124,10 +125,8 @@ class Sandbox:
         if self._child is None:
             return
         child, self._child = self._child, None
-        # All that it started too, since a method may run an external program.
-        systems.kill_tree(child.pid, has_ended=child.returncode is not None)
-        child.wait()
-        self._last_reading = heartbeat.read(self._heartbeat)
+        child.end()
+        self._last_progress = Heartbeat.read(self._heartbeat)
         with contextlib.suppress(OSError):
             self._heartbeat.unlink()
         for stream in (child.stdin, self._output):
@@ -135,17 +134,16 @@ class Sandbox:
                 stream.close()  # type: ignore[union-attr]
 
     def _start(self) -> None:
-        self._heartbeat, self._first_held = heartbeat.new_file(self._heartbeats), 0
+        self._heartbeat, self._first_held = Heartbeat.new_file(self._heartbeats), 0
         self._output = tempfile.TemporaryFile()  # noqa: SIM115 (closed in `close`)
-        self._child = subprocess.Popen(
+        self._child = Child(
             # -P: a file in the working directory must not shadow a library.
             [sys.executable, "-P", "-m", _WORKER, str(self._heartbeat), *self._plugins],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._output,
             cwd=self._folder,
-            env=os.environ | {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD},
-            **systems.apart(),  # Ctrl-C reaches the command only, and makes no false errors
+            env=os.environ | ONE_THREAD,
         )
         self._messages: queue.SimpleQueue[Reply | Notice | None] = queue.SimpleQueue()
         listening = (self._child.stdout, self._messages)
@@ -153,21 +151,19 @@ class Sandbox:
 
     def _cause_of_death(self) -> str:
         assert self._child is not None
-        try:
-            code = self._child.wait(GRACE_SECONDS)
-        except subprocess.TimeoutExpired:
-            code = 0
+        code = self._child.status(wait=GRACE_SECONDS) or 0
         self._output.seek(max(0, self._output.seek(0, os.SEEK_END) - 2000))
         last_words = self._output.read().decode(errors="replace").strip().splitlines()[-1:]
         self.close()
         if -code in _REQUESTS_TO_STOP:
             time.sleep(_SIGNAL_SECONDS)
-        how = f"signal {-code}, {signal.strsignal(-code)}" if code < 0 else f"exit status {code}"
-        return "; its last output: ".join([f"the worker process died ({how})", *last_words])
+        how = "exit " * (code >= 0) + in_words(code)
+        return "; its last output: ".join([f"the worker process died with {how}", *last_words])
 
 
 def _listen(stream: IO[bytes], messages: "queue.SimpleQueue[Reply | Notice | None]") -> None:
     with stream, contextlib.suppress(ValueError):  # a line cut short by the child's death
         for line in stream:
-            messages.put(decode(line))
+            if is_message(line):  # a library may print as it is imported
+                messages.put(decode(line))
     messages.put(None)

@@ -10,13 +10,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import psutil
 import pytest
 
 from ...compat.engines import also_for_dicts
+from ...processes import guard, systems
 from ..messages import Deliver, Job, Lost, decode, encode
-from .xdist_cells import JOBS_FILE
+from .sandbox import Sandbox
 
+JOBS_FILE = "jobs.json"
 _UNUSED = (
     "cacheprovider",
     "logging",
@@ -42,11 +43,11 @@ def run_jobs(
         content = {"jobs": jobs, "plugins": [str(p) for p in plugins], "folder": os.getcwd()}
         (folder / JOBS_FILE).write_text(encode(content | {"heartbeats": heartbeats}))
         (folder / "pytest.ini").write_text("[pytest]\n")
-        handed = {"jobs": str(folder / JOBS_FILE), "command": os.getpid()}
-        listener = _Listener(deliver, handed | {"environment": environment})
+        listener = _Listener(deliver, {"jobs": str(folder / JOBS_FILE), "environment": environment})
+        guard.start()
         arguments = [
             *("-c", str(folder / "pytest.ini"), "--noconftest"),
-            *("-p", "xdist.plugin", "-p", "pfbench.studies.engines.xdist_cells"),
+            *("-p", "xdist.plugin", "-p", __name__),
             *(word for plugin in _UNUSED for word in ("-p", f"no:{plugin}")),
             *("-n", str(min(workers, len(jobs))), "--dist", "worksteal"),
             *("--max-worker-restart", str(len(jobs) + workers), "--basetemp", str(folder / "tmp")),
@@ -93,10 +94,12 @@ class _Listener:
 
     def pytest_xdist_newgateway(self, gateway: Any) -> None:
         asked = gateway.remote_exec("import os; channel.send(os.getpid())")
-        self._worker_pids[gateway.id] = asked.receive()
+        self._worker_pids[gateway.id] = pid = asked.receive()
+        guard.watch(pid)
 
     def pytest_testnodedown(self, node: Any) -> None:
-        self._worker_pids.pop(node.gateway.id, None)
+        if pid := self._worker_pids.pop(node.gateway.id, None):
+            guard.forget(pid)
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         if self.interrupted:
@@ -118,9 +121,10 @@ class _Listener:
 
     def pytest_keyboard_interrupt(self) -> None:
         """Stop the workers now: xdist would wait for the runs that they are in."""
-        for pid in self._worker_pids.values():
-            with contextlib.suppress(psutil.Error):
-                psutil.Process(pid).kill()
+        while self._worker_pids:
+            pid = self._worker_pids.popitem()[1]
+            systems.kill_tree(pid)
+            guard.forget(pid)
 
 
 @contextlib.contextmanager
@@ -136,3 +140,59 @@ def _own_pytest_settings() -> Iterator[None]:
     finally:
         os.environ.clear()
         os.environ.update(saved)
+
+
+# What follows is the plug-in inside each xdist worker: every job of the file is one test item.
+
+
+def pytest_sessionstart(session: pytest.Session) -> None:
+    if hasattr(session.config, "workerinput"):
+        signal.signal(signal.SIGINT, lambda *_: None)  # only the command decides what Ctrl-C means
+
+
+def pytest_collection(session: pytest.Session) -> bool | None:
+    """The file is not an argument of pytest, which would read [ or :: in its path as syntax."""
+    if not hasattr(session.config, "workerinput"):
+        return None
+    jobs = pytest_collect_file(session, Path(session.config.workerinput["jobs"]))
+    session.items = list(jobs.collect()) if jobs else []  # type: ignore[arg-type]
+    session.config.hook.pytest_collection_finish(session=session)
+    session.testscollected = len(session.items)
+    return True
+
+
+def pytest_collect_file(parent: pytest.Collector, file_path: Path) -> pytest.Collector | None:
+    if file_path.name != JOBS_FILE:
+        return None
+    return Jobs.from_parent(parent, path=file_path, nodeid=JOBS_FILE)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_protocol(item: "JobItem") -> bool:
+    """One report for a job: pytest's usual five messages would cost more than a short run."""
+    item.runtest()
+    place, answer = (JOBS_FILE, None, item.name), [item.user_properties.pop()]
+    report = pytest.TestReport(item.nodeid, place, {}, "passed", None, "call", (), 0, 0, 0, answer)
+    item.config.hook.pytest_runtest_logreport(report=report)
+    return True
+
+
+class Jobs(pytest.File):
+    def collect(self) -> Iterator[pytest.Item]:
+        content = decode(self.path.read_bytes())
+        # What was set for pytest's sake must not reach a user's code.
+        os.environ.clear()
+        os.environ.update(self.config.workerinput["environment"])  # type: ignore[attr-defined]
+        sandbox = Sandbox(content["plugins"], content["folder"], content["heartbeats"])
+        self.config.add_cleanup(sandbox.close)
+        for position, job in enumerate(content["jobs"]):
+            yield JobItem.from_parent(self, name=str(position), job=job, sandbox=sandbox)
+
+
+class JobItem(pytest.Item):
+    def __init__(self, *, job: Job, sandbox: Sandbox, **node: Any) -> None:
+        super().__init__(**node)
+        self._job, self._sandbox = job, sandbox
+
+    def runtest(self) -> None:
+        self.user_properties.append(("answer", encode(self._sandbox.run(self._job))))
