@@ -20,6 +20,7 @@ def bowl(beta, dimension=3, unit=1.0):
     return problem, stats.norm.expect(lambda z: special.ndtr(-beta - 0.2 * z**2), epsabs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "beta", "dimension", "reps"),
     [
@@ -63,9 +64,15 @@ class TestEach:
 
     def test_a_jump_to_minus_infinity_is_never_silently_wrong(self, method):
         problem = normal_problem(2, lambda x: np.where(x[:, 0] > 2, -np.inf, 3 - x[:, 0]))
-        run = pfbench.run(problem, method, budget=100, level=0.9999, **ALL[method])
+        how = {"level": 0.9999, **ALL[method]}
+        run = pfbench.run(problem, method, budget=100, **how)
         assert run.status != "error"
         assert run.status != "ok" or run.lower <= special.ndtr(-2) <= run.upper
+        # A Gaussian process may give up at the jump, but not at this boundary without one.
+        if method in SURROGATES or method == "meta-is":
+            problem, how = normal_problem(2, lambda x: 2 - x[:, 0]), how | {"budget": 100}
+        run = pfbench.run(problem, method, **how)
+        assert run.status == "ok" and run.lower <= special.ndtr(-2) <= run.upper < 6 * run.lower
 
     def test_no_failure_is_not_converged(self, method):
         run = pfbench.run(normal_problem(2, lambda x: np.ones(len(x))), method, **ALL[method])

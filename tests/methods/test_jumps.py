@@ -57,6 +57,13 @@ def test_an_infinite_g_is_never_an_error_nor_quietly_wrong(jump, method):
         assert run.pf == pytest.approx(run.pf_population, rel=0.03)
 
 
+@pytest.mark.parametrize("method", QUICK)
+def test_without_a_jump_the_same_options_converge(method):
+    """Or the test above would pass for a method that never does."""
+    run = pfbench.run(problem(lambda x: 2 - x, method), method, **QUICK[method])
+    assert run.status == "ok", run.message
+
+
 def test_stand_ins_keep_the_class_and_leave_finite_values_alone():
     values = np.array([-np.inf, -3, 0, 2, np.inf])
     assert made_finite(values).tolist() == [-3, -3, 0, 2, 3]

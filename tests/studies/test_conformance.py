@@ -14,16 +14,43 @@ SMALLER = {"al-spce": {"n": 100, "candidates": 2000, "sample_size": 2**14}} | {
     for name in BUILT_IN
     if name.startswith("poisson-")
 }
+# These take from 2 to 30 seconds each. A name is matched by its start.
+SLOW = (
+    "ak-", "al-spce", "auto", "bayesian-subset", "form", "lfmc-", "meta-is", "monotone-guided",
+    "monotone-mcmc", "ot-ak-mcs", "ot-directional", "ot-line", "ot-nais", "pck-subset", "poisson-",
+    "sorm", "spce-static",
+)  # fmt: skip
+# It takes 12 runs to judge a 95% interval, and 23 for the lower level of the Poisson methods.
+FEW_REPS = 14
+REPS = {name: 24 for name in BUILT_IN if name.startswith("poisson-")} | dict.fromkeys(
+    ["dominance-surrogate", "monte-carlo", "ot-cross-entropy", "ot-subset", "sis", "subset"], 50
+)
+NO_INTERVAL = {"error-bars": "the method states no interval or bound"}
+NOT_MONOTONE = {"zero-gradient": "the method needs declared monotonicity"}
+SKIPPED = {
+    "form": NO_INTERVAL,
+    "sorm": NO_INTERVAL,
+    "lipschitz": {"zero-gradient": "the method needs a Lipschitz constant"},
+    "monotone-guided": NOT_MONOTONE,
+    "monotone-mcmc": NOT_MONOTONE,
+    "monotone-rejection": NOT_MONOTONE,
+}
 
 
 def failures(method, **how):
-    outcomes = run_checks(Trial(registry.find_method(method), **how))
+    outcomes = run_checks(Trial(registry.find_method(method), reps=50, **how))
     return {outcome.check: outcome.note for outcome in outcomes if outcome.result == "FAIL"}
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * name.startswith(SLOW)) for name in BUILT_IN],
+)
 def test_every_built_in_conforms(name):
-    assert failures(name, options=SMALLER.get(name, {}), seconds=0.5) == {}
+    trial = Trial(registry.find_method(name), SMALLER.get(name, {}), reps=REPS.get(name, FEW_REPS))
+    outcomes = list(run_checks(trial))
+    assert [outcome.check for outcome in outcomes] == list(NAMES), outcomes
+    assert {o.check: o.note for o in outcomes if o.result != "pass"} == SKIPPED.get(name, {})
 
 
 def share(task, x):
@@ -72,7 +99,8 @@ def waits_for_a_failure(task):
 
 
 def test_a_plain_method_conforms():
-    assert failures(plain) == {}
+    outcomes = run_checks(Trial(registry.find_method(plain), reps=50))
+    assert {o.check: o.note for o in outcomes if o.result != "pass"} == NO_INTERVAL
 
 
 @pytest.mark.parametrize(

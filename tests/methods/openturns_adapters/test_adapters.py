@@ -91,6 +91,7 @@ def test_sampling_sees_both_design_points(method):
     assert_within_four_stated_errors(pfbench.run(SADDLE, method), SADDLE_PF)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", SAMPLERS)
 def test_repetitions_average_to_the_quadrature(method):
     estimates = [run_small(parabola(), method, rep=rep).pf for rep in range(12)]
@@ -179,6 +180,7 @@ class TestEveryAdapter:
         run = run_small(normal_problem(1, lambda x: x[:, 0] - 5000), method)
         assert (run.status, run.pf) == ("ok", pytest.approx(1))
 
+    @pytest.mark.slow
     def test_impossible_failure(self, method):
         uniform = {"r": stats.uniform(2, 1), "s": stats.uniform(0, 1)}
         for problem in (
@@ -223,9 +225,9 @@ class TestEveryAdapter:
 
 
 def test_tiny_levels_give_an_estimate_or_a_refusal():
-    for rep in range(10):
-        run = pfbench.run(parabola(), "ot-subset", rep=rep, n=20)
-        assert (run.status == "ok" and run.pf > 0) or run.status == "not-converged"
+    runs = [pfbench.run(parabola(), "ot-subset", rep=rep, n=20) for rep in range(10)]
+    estimates = [run for run in runs if run.status != "not-converged"]
+    assert estimates and all(run.status == "ok" and run.pf > 0 for run in estimates)
 
 
 @pytest.mark.parametrize(

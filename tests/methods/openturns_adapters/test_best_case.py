@@ -132,6 +132,8 @@ def test_an_infinite_g_is_never_an_error_nor_quietly_wrong(method, g):
     small = {"population": 1000, "min_added": 2, "max_added": 6} if method == "ot-ak-mcs" else {}
     run = pfbench.run(normal_problem(1, lambda x: g(x[:, 0])), method, budget=600, **small)
     assert run.status in ("ok", "not-converged", "budget"), run.message
+    # A jump far from the boundary is no reason to give up.
+    assert run.status == "ok" or not np.isfinite(g(np.array([1.9, 2.1]))).all(), run.message
     if run.status == "ok":
         error = run.diagnostics.get("cov", 0) * run.pf
         assert run.pf == pytest.approx(stats.norm.sf(2), rel=1e-3, abs=4 * error)
