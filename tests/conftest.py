@@ -19,10 +19,12 @@ for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "OPENTURNS"):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests go to any free worker, but those that share a module's fixture stay together."""
+    """Tests go to any free worker, but those that share a costly fixture stay together."""
     for item in items:
         fixtures = item._fixtureinfo.name2fixturedefs.values()
-        if any(found[-1].scope in ("class", "module") for found in fixtures):
+        if "shipped_baseline" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("baseline"))
+        elif any(found[-1].scope in ("class", "module") for found in fixtures):
             item.add_marker(pytest.mark.xdist_group(item.module.__name__))
 
 
@@ -130,6 +132,15 @@ def call(tmp_path, monkeypatch, capsys, forked_workers):
         return stop.value.code, *capsys.readouterr()
 
     return call
+
+
+@pytest.fixture(scope="session")
+def shipped_baseline():
+    """Its contents, which take seconds to read. A test must not change them."""
+    from pfbench.storage.archives import packaged_baseline
+    from pfbench.storage.store import Store
+
+    return Store(packaged_baseline()).read()
 
 
 @pytest.fixture(scope="session")

@@ -13,8 +13,6 @@ from pfbench import Run
 from pfbench.catalogue import registry
 from pfbench.core.outcome import Series
 from pfbench.scoring.nightly.replication import CLOSE, DIFFERS, EXACT, reruns
-from pfbench.storage.archives import packaged_baseline
-from pfbench.storage.store import Store
 from pfbench.studies.slice import slice_of
 
 PROBLEMS = ["branin", "rp22", "rp53", "rp57", "r-minus-s"]
@@ -42,6 +40,7 @@ def installed(shared_shell, wheel):
     return command
 
 
+@pytest.mark.slow
 def test_it_checks_a_slice_and_a_plugin_joins_the_leaderboard(installed, shared_shell):
     shared_shell.write("guess.py", PLUGIN)
     said = installed("run --report site --plugin guess.py -j 1").stdout
@@ -55,6 +54,7 @@ def test_it_checks_a_slice_and_a_plugin_joins_the_leaderboard(installed, shared_
     assert {row["runs"] for row in ranks.values()} == {15} and ranks["guess"]["rank_low"] == 3
 
 
+@pytest.mark.slow
 def test_an_edited_method_is_not_shown_with_its_shipped_runs(installed, shared_shell):
     file = shared_shell.folder / "installed/pfbench/methods/monte_carlo.py"
     text = file.read_text("utf-8")
@@ -68,8 +68,9 @@ def test_an_edited_method_is_not_shown_with_its_shipped_runs(installed, shared_s
     assert {row["method"] for row in rows} == {"subset"}
 
 
-def test_the_slice_of_the_real_baseline_touches_every_method():
-    runs = [record.run for record in Store(packaged_baseline()).read().records]
+@pytest.mark.slow
+def test_the_slice_of_the_real_baseline_touches_every_method(shipped_baseline):
+    runs = [record.run for record in shipped_baseline.records]
     built_in = {name for name, entry in registry.method_entries().items() if entry.built_in}
     assert {series.method for series in slice_of(runs, 60).series} == built_in
 

@@ -33,6 +33,7 @@ def my_mc(task, n: int = 10_000):
 """
 
 
+@pytest.mark.slow
 def test_write_check_sweep_compare_export(call, tmp_path, monkeypatch):
     def pfbench(words):
         status, output, errors = call(*words.split())

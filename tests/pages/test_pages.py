@@ -12,7 +12,6 @@ from pfbench.pages.report import write_report
 from pfbench.pages.tables import latex_text
 from pfbench.scoring.nightly.nights import add_night, read_history
 from pfbench.scoring.ranking.baseline import restricted
-from pfbench.storage.archives import packaged_baseline
 from pfbench.storage.results import merge
 from pfbench.storage.store import Contents, Store
 
@@ -22,7 +21,7 @@ PROBLEMS = {"four-branch-6", "portal-frame-2d", "gamma-ratio-d2-p5e-2", "branin"
 
 
 @pytest.fixture(scope="module")
-def site(shared_shell):
+def site(shared_shell, shipped_baseline):
     """A problem of each paper from the baseline, and a method whose name and error are hostile."""
     shell = shared_shell
     shell.write(
@@ -40,13 +39,14 @@ def site(shared_shell):
         """,
     )
     shell(["run", "--plugin=odd.py", f"--method={NAME}", "--problem=branin", "--reps=12"], status=1)
-    baseline = restricted(merge([Store(packaged_baseline()).read()]), PROBLEMS)
+    baseline = restricted(merge([shipped_baseline]), PROBLEMS)
     own = Store(shell.folder / "results").read()
     results = merge([Contents(baseline.records, baseline.manifests), own])
     history = add_night(read_history(None), results)
     return write_report(results, shell.folder / "site", history).parent
 
 
+@pytest.mark.slow
 def test_a_users_text_stays_text(site, shared_shell):
     for page in site.rglob("*.html"):
         assert not re.search("<script>alert|<img src=x|<b>Bold", page.read_text(encoding="utf-8"))
@@ -67,6 +67,7 @@ def test_latex_spells_symbols():
     )
 
 
+@pytest.mark.slow
 def test_every_paper_has_its_plots_and_its_scorecard_rows(site):
     rows = json.loads((site / "scorecard.json").read_bytes())
     wanted = {"paper", "problem", "method", "quantity", "published", "ours", "verdict"}
@@ -78,6 +79,7 @@ def test_every_paper_has_its_plots_and_its_scorecard_rows(site):
     assert all({"protocol", "counted", "difference"} <= row.keys() for row in rows)
 
 
+@pytest.mark.slow
 def test_a_papers_table_keeps_its_shape(site):
     with (site / "tables/paper-jaber-table-1.csv").open(encoding="utf-8") as stream:
         rows = {row["Published / ours"]: row for row in csv.DictReader(stream)}
@@ -96,6 +98,7 @@ def ids_in(page):
     return {*re.findall(r' id="([^"]+)"', page.read_text(encoding="utf-8"))}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1366, 375])
 def test_every_kind_of_page_in_a_browser(site, browser, width):
     page, faults = browser.new_page(viewport={"width": width, "height": 800}), []
@@ -130,6 +133,7 @@ def test_every_kind_of_page_in_a_browser(site, browser, width):
     assert faults == []
 
 
+@pytest.mark.slow
 def test_on_a_phone_a_table_fits_or_says_that_it_scrolls(site, browser):
     page = browser.new_page(viewport={"width": 400, "height": 800})
     states = """[...document.querySelectorAll('.table')].map(table => {

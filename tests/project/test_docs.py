@@ -30,16 +30,19 @@ def commands(page):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("pfbench ")]
 
 
-def pages_with(language):
-    chosen = [page for page in PAGES if blocks(page, language)]
-    return pytest.mark.parametrize("page", chosen, ids=lambda page: page.name)
+def pages_with(language, slow=()):
+    chosen = [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem in slow))
+        for page in PAGES
+        if blocks(page, language)
+    ]
+    return pytest.mark.parametrize("page", chosen)
 
 
-@pages_with("python")
+@pages_with("python", slow=["openturns", "point-process"])
 def test_python_blocks_run(page, shell):
     shell.write("page.py", "\n".join(blocks(page, "python")))
-    done = subprocess.run([sys.executable, "page.py"], cwd=shell.folder, capture_output=True)
-    assert done.returncode == 0, done.stderr.decode()
+    shell.python("page.py")
 
 
 @pages_with("toml")
@@ -59,17 +62,18 @@ def test_commands_parse(page):
 def follow(page, shell, skipping=()):
     for code in blocks(page, "python"):
         shell.write(code.splitlines()[0].removeprefix("# "), code)
-    return [shell(words).stdout for words in commands(page) if words not in skipping]
+    return [shell(words).stdout for words in commands(page) if words[0] not in skipping]
 
 
-def test_the_tutorial_works_from_an_empty_folder(shell):
-    # The full report takes minutes; test_first_report.py runs that command on a small baseline.
-    *estimates, standing = follow(ROOT / "docs/tutorial.md", shell, [["run", "--report", "site"]])
+def test_the_tutorials_two_estimates_agree(shell):
+    # .ci/check_install.py follows the whole page, and checks its report and its standing.
+    estimates = follow(ROOT / "docs/tutorial.md", shell, skipping=["run", "compare"])
     ends = [re.search(r"P_f +\S+ +\((\S+) to ([^,]+),", text).groups() for text in estimates]
+    assert len(ends) == 2
     assert 1e-5 < max(float(low) for low, _ in ends) < min(float(high) for _, high in ends) < 1e-4
-    assert re.search(r"\dth of \d+ at 1,000 calls; .*behind", standing)
 
 
+@pytest.mark.slow
 def test_the_measured_figures_are_those_of_the_stored_runs():
     command = [sys.executable, ROOT / "benchmarks/figures", "--check"]
     done = subprocess.run(command, capture_output=True, text=True)
@@ -90,6 +94,7 @@ def test_the_reference_has_every_public_name():
     assert sorted(listed) == sorted(pfbench.__all__)
 
 
+@pytest.mark.slow
 def test_the_guide_to_extending_works_from_an_empty_folder(shell):
     output = "".join(follow(ROOT / "docs/extending.md", shell))
     assert "my-mc: conforms" in output and "bayesian-subset" in output

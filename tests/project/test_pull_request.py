@@ -46,7 +46,7 @@ def test_a_change_to_a_shared_file_reaches_the_methods_that_import_it(script):
     assert "ak-mcs-u" in script.methods_using(["methods/ak_mcs/variants.py"])
 
 
-def test_a_changed_method_that_fails_its_checks_fails_the_job(script, git, capfd):
+def test_a_changed_method_that_fails_its_checks_fails_the_job(script, git, capfd, forked_workers):
     assert script.main(["main"]) == 0 and "since main: none" in capfd.readouterr().out
     git("commit -m changed", "methods/monte_carlo.py")
     assert script.main(["main", "--set", "n=1", "--reps", "3"]) == 1

@@ -60,6 +60,7 @@ def play(tmp_path):
     return play
 
 
+@pytest.mark.slow
 def test_two_nights_with_a_lost_shard_on_the_second(play, pages, tmp_path):
     today = play("date", "date", "today=")[2]["today"]
     for shard in (1, 2):

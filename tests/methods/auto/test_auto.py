@@ -62,6 +62,7 @@ def test_certain_failure():
     assert (run.status, run.pf, run.upper) == ("ok", 1, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "impossible",
     [
@@ -162,6 +163,7 @@ def test_each_mode_of_a_system_is_modelled_whatever_its_units(system, levels, pf
     assert run.calls < 200
 
 
+@pytest.mark.slow
 def test_interval_holds_as_often_as_it_claims():
     runs = [pfbench.run("rp75", "auto", rep=rep) for rep in range(25)]
     held = sum(run.lower <= run.pf_reference <= run.upper for run in runs)

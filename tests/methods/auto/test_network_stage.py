@@ -49,6 +49,7 @@ def test_ladder_finds_a_known_failure_from_which_the_slope_leads_away():
     assert ladder.weights[ladder.margins <= 0].sum() == pytest.approx(NORMAL.sf(4), rel=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("believed", "tilt"), [(2.8, 0), (3.2, 0), (3, 0.3)])
 def test_audit_removes_the_bias_of_a_wrong_guide(believed, tilt):
     """g fails beyond 3 along a direction that the guide has wrong, or at another distance."""
@@ -78,6 +79,7 @@ def test_scores_depend_on_the_order_of_g_alone():
     assert guide.dealt(scores, np.exp(values)).tolist() == [0.1, -2.0, 0.3, 1.0]
 
 
+@pytest.mark.slow
 def test_a_system_with_many_inputs_costs_the_same_in_any_units():
     def calls(units):
         inputs = {f"x{i}": NORMAL for i in range(12)}

@@ -112,6 +112,7 @@ def test_likelihood_of_one_stage_peaks_at_its_share_of_failures():
     assert most_likely_pf(np.array([[0.1, 0.5, 3, 9]])) == pytest.approx(0.1 + 0.4 * 3 / 12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS[:2])
 def test_point_estimate_is_centred(method):
     problem = gamma_ratio(3, 0.1)

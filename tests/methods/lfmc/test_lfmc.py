@@ -43,6 +43,7 @@ def with_task(on, function):
     return results[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", VARIANTS)
 def test_mean_on_the_2d_frame(method):
     runs = [pfbench.run("portal-frame-2d", method, rep=rep, n=1000) for rep in range(8)]

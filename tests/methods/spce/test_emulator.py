@@ -100,6 +100,7 @@ def bimodal(x):
     return stats.Mixture([stats.Normal(mu=x + m, sigma=0.5) for m in (-1.5, 1.5)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("law", "kind"), [(skewed, "gaussian"), (bimodal, "uniform")])
 def test_a_known_conditional_distribution_is_recovered(law, kind):
     rng, runs = np.random.default_rng(0), 3000

@@ -38,6 +38,7 @@ def test_r_minus_s(selection):
     assert np.median(np.abs(np.log(resistance / load))) < 0.3  # 0.95 for random inputs
 
 
+@pytest.mark.slow
 def test_intervals_hold_about_as_often_as_they_claim():
     problem = noisy(lambda x: 1.5 - x[:, 0], exact=special.ndtr(-1.5 / np.sqrt(1.25)))
     runs = [run(problem, "spce-static", 150, rep=rep, max_degree=2) for rep in range(40)]

@@ -35,6 +35,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_mean_cov_and_interval_over_200_repetitions(case):
     g, dimension, exact, settings = CASES[case]

@@ -27,6 +27,7 @@ def comparisons(brute_force):
     return pd.DataFrame(rows)
 
 
+@pytest.mark.slow
 def test_brute_force_agrees(brute_force, comparisons):
     assert set(comparisons["sampler"]) == {"importance", "crude"}
     checks = brute_force["judge"](comparisons)

@@ -53,6 +53,7 @@ def scores(shipped):
     return scorecard(shipped)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("statistic", "ours", "theirs"),
     [
