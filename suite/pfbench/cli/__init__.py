@@ -4,6 +4,7 @@ Each command imports what it needs when it runs, so that the light ones answer a
 """
 
 import errno
+import gc
 import io
 import sys
 from typing import Annotated, Any
@@ -75,6 +76,7 @@ class _Output(io.FileIO):
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # the default walks all imports and stored runs again and again
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         if stream is not None and stream is getattr(sys, f"__{name}__") and not stream.isatty():

@@ -24,7 +24,7 @@ COLUMNS = (
 
 def options_text(options: Mapping[str, Any]) -> str:
     """One spelling for each set of options."""
-    return json.dumps(options, sort_keys=True, ensure_ascii=False)
+    return json.dumps(options, sort_keys=True, ensure_ascii=False) if options else "{}"
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import pandas as pd
@@ -58,6 +59,7 @@ class Context:
         )
         self.audit = verdicts_on_error_bars(by_status)
         self._standings: dict[str, list[Standing]] = {}
+        self._places: dict[tuple[str, str], dict[Any, Any]] = {}
         self.papers: list[Paper] = papers()
         # A record describes its problem and method well enough if the manifest has been lost.
         latest = {record.run.problem: record for record in results.records}
@@ -83,6 +85,13 @@ class Context:
         if entrant not in self._standings:
             self._standings[entrant] = standings(self.boards, entrant)
         return self._standings[entrant]
+
+    def rows(self, table: str, column: str, value: str) -> pd.DataFrame:
+        """The rows with that value, of the table that an attribute such as "summary" holds."""
+        frame = attrgetter(table)(self)
+        if (table, column) not in self._places:
+            self._places[table, column] = frame.groupby(column).indices
+        return frame.iloc[self._places[table, column].get(value, [])]
 
     def equal_boards(self, stratum: str) -> list[Board]:
         """The stratum's rankings at a set budget, where there are enough runs to rank."""

@@ -3,12 +3,15 @@
 import csv
 import functools
 import io
+import itertools
 import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+from markupsafe import Markup, escape
 
 from ..storage.export import csv_cell
 
@@ -28,6 +31,10 @@ class Cell:
     def sort_key(self) -> str:
         key = self.order if self.value is None else self.value
         return "" if key is None else repr(min(float(key), 1e308))
+
+    def named(self, root: str) -> Markup:
+        """As HTML, with its swatch, its link and its mark. `root` leads to the site's root."""
+        return Markup(_named(self, root))
 
 
 @dataclass(frozen=True)
@@ -72,6 +79,19 @@ class Table:
         rows = [[row[i] for i in kept] for row in self.rows]
         return Table(self.path, [self.columns[i] for i in kept], rows, self.style)
 
+    def html_rows(self, root: str) -> Markup:
+        """Not a template's loop, which takes four times as long over the report's many cells."""
+        starts = [_html("number" if column.spell else column.style) for column in self.columns]
+        heads = [
+            _attribute("data-header", column.header) * (self.style == "stacked")
+            for column in self.columns
+        ]
+        lines = (
+            "".join(map(_html_cell, row, starts, heads, itertools.repeat(root)))
+            for row in self.rows
+        )
+        return Markup("".join(f"        <tr>{line}</tr>\n" for line in lines))
+
     def as_csv(self) -> str:
         stream = io.StringIO()
         writer = csv.writer(stream, lineterminator="\n")
@@ -92,13 +112,51 @@ class Table:
         return "\n".join([*start, *body, r"\end{tabular}%", ""])
 
 
+@functools.lru_cache(maxsize=1 << 14)
+def _html(text: str) -> str:
+    return str(escape(text))
+
+
+def _attribute(name: str, text: str) -> str:
+    return f' {name}="{_html(text)}"'
+
+
+def _html_cell(cell: Cell, kind: str, attributes: str, root: str) -> str:
+    if key := cell.sort_key:
+        attributes += f' data-value="{key}"'
+    if cell.hint:
+        attributes += _attribute("title", cell.hint)
+    if cell.href:
+        content = _named(cell, root)
+    else:
+        content = f"<span>{_html(cell.text)}</span>" if cell.style else _html(cell.text)
+    if cell.bar:
+        low, at, high = (100 * share for share in cell.bar)
+        span = f'<i style="left:{low:.1f}%;right:{100 - high:.1f}%"></i>'
+        dot = f'<b style="left:{at:.1f}%"></b>'
+        content = f'<span class="bar" aria-hidden="true">{span}{dot}</span>{content}'
+    return f'<td class="{kind} {_html(cell.style)}"{attributes}>{content}</td>'
+
+
+def _named(cell: Cell, root: str) -> str:
+    name = _html(cell.text)
+    if cell.href:
+        name = f'<a href="{root}{_html(cell.href)}">{name}</a>'
+    if cell.colour:
+        name = f'<span class="swatch" style="background:{_html(cell.colour)}"></span>{name}'
+    if cell.style == "marked":
+        hint = "Does much better on the fixed set than on fresh problems"
+        name += f' <a class="mark" href="{root}fresh.html" title="{hint}">†</a>'
+    return name
+
+
 def _latex_alignment(column: Column) -> str:
     return "r" if column.spell else "p{22em}" if column.style == "prose" else "l"
 
 
 def _latex_cell(cell: Cell) -> str:
     """With a true minus sign, and with the mark that the page gives a method."""
-    text = re.sub(r"(?<![^ (])-(?=\d)", "−", cell.text)
+    text = re.sub(r"(?<![^ (])-(?=\d)", "−", cell.text) if "-" in cell.text else cell.text
     return latex_text(text + " †" * (cell.style == "marked"))
 
 

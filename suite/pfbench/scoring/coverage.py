@@ -62,8 +62,10 @@ def audit(table: pd.DataFrame, apart: Sequence[str] = ()) -> pd.DataFrame:
     rows = rows.join(_worst_problems(runs[claimed], keys))
     claims, hits = rows["claims"], rows["hits"]
     rows["held_overall"] = (hits / (claims + rows["failures"])).where(claims > 0)
-    intervals = [_exact_interval(*counts) for counts in zip(hits, claims, strict=True)]
-    rows[["held_low", "held_high"]] = np.reshape(intervals, (-1, 2))
+    # Clopper and Pearson's exact interval. Its end is 0 with no hit, and 1 with no miss.
+    low = np.where(hits > 0, stats.beta.ppf(0.025, hits, claims - hits + 1), 0)
+    high = np.where(hits < claims, stats.beta.isf(0.025, hits + 1, claims - hits), 1)
+    rows["held_low"], rows["held_high"] = np.where(claims > 0, [low, high], np.nan)
     pooled = stats.binom.cdf(hits, claims, rows["level"])
     too_few = (pooled < SIGNIFICANCE) | (rows["worst_p_value"] < SIGNIFICANCE)
     rows["finding"] = np.select(
@@ -72,10 +74,6 @@ def audit(table: pd.DataFrame, apart: Sequence[str] = ()) -> pd.DataFrame:
         "holds",
     )
     return rows.reset_index()
-
-
-def _exact_interval(hits: float, claims: int) -> tuple[float, float]:
-    return stats.binomtest(int(hits), claims).proportion_ci() if claims else (np.nan, np.nan)
 
 
 def _worst_problems(claimed: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Drawing a large report's figures on a second core, while its pages are written on the first."""
 
+import gc
 import io
 import pickle
 import sys
@@ -9,10 +10,12 @@ from concurrent.futures import BrokenExecutor, Future
 import cloudpickle
 from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor  # it does not run a user's script again
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from ...core.errors import describe
 from ..exports.journal_figures import as_pdf
+from .quick_axis import use_quick_axes
 from .style import drawing, new_plot
 
 DRAWN_HERE = 20  # so few take no longer than starting a process
@@ -35,7 +38,13 @@ class FigureQueue:
         if self._count <= DRAWN_HERE or not self._deferred:
             self._save(stem, _files(figure))
             return
-        self._pool = self._pool or ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
+        self._pool = self._pool or ProcessPoolExecutor(
+            1,
+            timeout=_IDLE_SECONDS,
+            env=_ONE_THREAD,
+            initializer=gc.set_threshold,
+            initargs=gc.get_threshold(),
+        )
         pickled = cloudpickle.dumps(figure)
         try:
             self._waiting.append((stem, pickled, self._pool.submit(_draw, stem, pickled)))
@@ -67,6 +76,9 @@ def _draw(stem: str, pickled: bytes) -> Files:
 
 
 def _files(figure: Figure) -> Files:
+    use_quick_axes(figure)
     stream = io.BytesIO()
-    figure.savefig(stream, format="svg", dpi=130, metadata={"Date": None, "Creator": None})
+    figure.set_dpi(130)
+    # Not `savefig`, which draws a figure twice if it finds its own margins.
+    FigureCanvasSVG(figure).print_svg(stream, metadata={"Date": None, "Creator": None})
     return {"svg": stream.getvalue(), "pdf": as_pdf(figure)}

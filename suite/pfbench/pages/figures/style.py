@@ -2,9 +2,11 @@
 
 import colorsys
 import contextlib
+import functools
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
+from unittest import mock
 
 import matplotlib
 import numpy as np
@@ -13,12 +15,14 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 
 RC: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "pfbench",
     "font.size": 9.5,
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "axes.titley": 1.0,  # or each drawing looks for what a title must clear
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": "#666666",
@@ -45,11 +49,15 @@ _DASHES = ("-", "--", ":", "-.")
 WIDTH = 5.4  # inches: legible when a phone shrinks it
 _PLOT_HEIGHT, _LEFT, _BELOW, _LEGEND_ROW = 2.7, 0.8, 0.55, 0.185
 
+_parser = functools.cache(MathTextParser)
+
 
 @contextlib.contextmanager
 def drawing() -> Iterator[None]:
     """Within it, figures are made and saved in the report's style."""
-    with matplotlib.rc_context(RC), warnings.catch_warnings():
+    # Each renderer would make a parser of its own, and parse each tick's 10⁻³ again.
+    one_parser = mock.patch("matplotlib.textpath.MathTextParser", _parser, create=True)
+    with matplotlib.rc_context(RC), one_parser, warnings.catch_warnings():
         # The browser draws the text, with fonts of its own. A PDF shows a box.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield

@@ -52,13 +52,12 @@ def _write_page(
     sweeps: Sequence[dict[str, Any]],
 ) -> None:
     stem = f"method-{safe_name(name)}"
-    summary = context.summary[context.summary["method"] == name]
     settings = Column("Settings", lambda row: Cell(row.variant[len(name) + 2 : -1] or "defaults"))
     problem = Column("Problem", context.problem_cell)
     columns = [problem, settings, *result_columns()]
-    runs, audit, contenders = (
-        rows[rows["method"] == name]
-        for rows in (context.table, context.audit, context.field.contenders)
+    runs, summary, audit, contenders = (
+        context.rows(table, "method", name)
+        for table in ("table", "summary", "audit", "field.contenders")
     )
     heads = [problem, Column("Entrant", "entrant")][: 1 + (contenders["entrant"].nunique() > 1)]
     leads = _leads(context, list(standings))
@@ -98,7 +97,7 @@ def _leads(context: Context, entrants: list[str]) -> pd.Series:
     leads = [pd.Series(dtype=float)]
     for standing in (found for entrant in entrants for found in context.standings(entrant)):
         if pd.notna(standing.row.rank_low):
-            scores = standing.board.runs.groupby(["problem", "entrant"])["score"].mean().unstack()
+            scores = standing.board.mean_scores.copy()
             leads.append(scores.pop(standing.entrant) - scores.mean(axis=1))
     return pd.concat(leads).groupby(level=0).mean()
 

@@ -75,7 +75,7 @@ def result_columns() -> list[Column]:
 
 def with_content(columns: list[Column], rows: pd.DataFrame) -> list[Column]:
     """Without the columns that have nothing to say of these rows."""
-    empty = {name for name in rows if rows[name].isna().all()} - {"pf", "cov"}
+    empty = {*rows.columns[rows.isna().all()]} - {"pf", "cov"}
     if not (rows["low_fidelity_calls"] > 0).any():
         empty.add("low_fidelity_calls")
     if rows["reference"].isna().all():
@@ -102,13 +102,13 @@ def failures_table(site: Site, context: Context, name: str, runs: pd.DataFrame) 
 
 def _write_page(site: Site, context: Context, name: str) -> list[tuple[Paper, list[Picture]]]:
     about, stem = context.problems[name], f"problem-{safe_name(name)}"
-    runs = context.table[context.table["problem"] == name]
-    summary = context.summary[context.summary["problem"] == name]
+    runs, summary, skipped, contenders = (
+        context.rows(table, "problem", name)
+        for table in ("table", "summary", "skipped", "field.contenders")
+    )
     columns = [Column("Method", context.method_column("variant")), *result_columns()]
     scores = [score for score in context.scores if score.problem == name and score.ours is not None]
-    skipped = context.skipped[context.skipped["problem"] == name]
     live = context.live_problem(name)
-    contenders = context.field.contenders[context.field.contenders["problem"] == name]
     entrant = Column("Method", lambda row: context.entrant_cell(row.entrant))
     papers = [
         (paper, pictures)
@@ -166,7 +166,7 @@ def _standard_figures(
             "beyond it, and failures go on top. The best scores on this problem are in colour.",
             figure,
         )
-    series = _runs_by(context, context.principal[context.principal["problem"] == name], "method")
+    series = _runs_by(context, context.rows("principal", "problem", name), "method")
     series = {method: series[method] for method in best_first(summary)}
     if figure := convergence_plot(series, context.problems[name]["reference"], context.looks):
         yield "Median and quartiles of the estimate as calls are made, cut at the edges.", figure
@@ -183,6 +183,8 @@ def _paper_pictures(
     site: Site, context: Context, paper: Paper, problem: Problem, rows: pd.DataFrame
 ) -> list[Picture]:
     on_it = [s for s in paper.protocol if s.problem == problem.name]
+    if not on_it:
+        return []
     protocol = {series_key(s.problem, s.method, s.options, s.budget) for s in on_it}
     rows = rows[rows["method"].isin([s.method for s in on_it])]
     runs = {

@@ -65,7 +65,16 @@ class Board:
 
     def row(self, entrant: str) -> Any:
         """The entrant's row, or None."""
-        return next(self.rows[self.rows["entrant"] == entrant].itertuples(), None)
+        return self._row_of.get(entrant)
+
+    @functools.cached_property
+    def mean_scores(self) -> pd.DataFrame:
+        """With a row for each problem, and a column for each entrant."""
+        return self.runs.groupby(["problem", "entrant"])["score"].mean().unstack()
+
+    @functools.cached_property
+    def _row_of(self) -> dict[Any, Any]:
+        return {row.entrant: row for row in self.rows.itertuples()}
 
 
 def leaderboard(
