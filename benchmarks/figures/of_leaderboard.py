@@ -13,7 +13,7 @@ from pfbench.pages.wording import budget_title, share
 from pfbench.scoring.ranking.comparison import pairing
 from pfbench.scoring.ranking.field import Kind
 from pfbench.scoring.ranking.ranks import ALL, Board
-from pfbench.scoring.ranking.tracks import specialists
+from pfbench.scoring.ranking.tracks import track_results
 
 HEADLINE_BUDGET, HEADLINE_ROWS, LEADERS_SHOWN = 1000, 5, 3
 ALWAYS_SHOWN = ("subset", "form", "monte-carlo")  # what most readers use today
@@ -39,7 +39,7 @@ def figures(context: Context) -> dict[str, str]:
         "ranks": _ranks(boards, order),
         "leaders": _leaders(context),
         "own-rules": _own_rules(own_rule),
-        "specialists": _specialists(context),
+        "specialists": _tracks(context),
         "pairing": f"{gains.repetitions:.2f} for repetitions on one problem, "
         f"and {gains.problems:.1f} across problems",
         **_error_bars(context, order),
@@ -87,11 +87,11 @@ def _own_rules(board: Board) -> str:
     return table(["Method", "Score", "Calls", "Interval held", "Silently wrong", "Accepted"], rows)
 
 
-def _specialists(context: Context) -> str:
+def _tracks(context: Context) -> str:
     rows = [
         [f"`{r.problem}`", f"`{r.entrant}`", show.count(r.calls), share(r.score), share(r.held)]
         for kind in (Kind.STOCHASTIC, Kind.MULTI_FIDELITY)
-        for r in specialists(context.field, kind).itertuples()
+        for r in track_results(context.field, kind).itertuples()
     ]
     return table(["Problem", "Method", "Calls", "Score", "Interval held"], rows)
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from pfbench.catalogue import registry
-from pfbench.pages.figures.highlighted_plot import LABEL, Spotlight, spread
+from pfbench.pages.figures.highlighted_plot import LABEL, HighlightedPlot, spread
 from pfbench.pages.problems.formulas import known_formulas, latex_of, typeset
 
 FORMULAS = sorted(
@@ -38,7 +38,7 @@ def test_a_users_formula_is_never_read_as_latex():
 
 def test_a_crowded_plot_names_the_best_and_the_chosen():
     names = [f"m{k}" for k in range(19)]
-    plot = Spotlight("x", "y", names, always=["m17"])
+    plot = HighlightedPlot("x", "y", names, always=["m17"])
     coloured = [name for name in names if plot.plot(name, [0, 1], [0, 0.5])]
     labels = [text for text in plot.finish().axes[0].texts if text.get_gid() == LABEL]
     assert coloured == ["m0", "m1", "m2", "m3", "m17"]

@@ -161,15 +161,15 @@ def _print_standing(context: "Context", entrant: str) -> None:
 
 def _print_own_tables(context: "Context", runs: Any) -> None:
     """Those of its runs that no ranking covers, beside their rivals'."""
-    from ..pages.overview.boards import SPECIALIST_TITLES, specialist_columns
-    from ..scoring.ranking.tracks import specialists
+    from ..pages.overview.boards import TRACK_TITLES, track_columns
+    from ..scoring.ranking.tracks import track_results
 
-    for kind, title in SPECIALIST_TITLES.items():
+    for kind, title in TRACK_TITLES.items():
         if (runs["kind"] == kind).any():
             print(f"{title}, on their own measures:")
-            rows = specialists(context.field, kind)
+            rows = track_results(context.field, kind)
             met = rows[rows["problem"].isin(runs["problem"])].itertuples()
-            _print_columns(specialist_columns(context, kind), met, text_columns=2)
+            _print_columns(track_columns(context, kind), met, text_columns=2)
             print()
 
 

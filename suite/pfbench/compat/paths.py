@@ -153,6 +153,8 @@ _NOW_PACKAGES = {
 
 # For an alias, the names that its homes now spell in another way.
 _RENAMED: dict[str, dict[str, str]] = {
+    "pages.spotlight": {"Spotlight": "HighlightedPlot"},
+    "scoring.specialists": {"specialists": "track_results"},
     "scoring.doubts": {"doubts": "warnings_of"},
 }
 

@@ -9,7 +9,7 @@ from scipy import stats
 from .score import FEWEST_PROBLEMS, TOO_FEW
 
 SIGNIFICANCE = 0.01
-FEWEST_CLAIMS = 100
+FEWEST_INTERVALS = 100
 
 
 def verdicts_on_error_bars(table: pd.DataFrame) -> pd.DataFrame:
@@ -18,7 +18,7 @@ def verdicts_on_error_bars(table: pd.DataFrame) -> pd.DataFrame:
     Budgets are kept apart because their runs share random numbers, and are often the same run.
     """
     rows = audit(table.assign(budget=table["budget"].fillna(np.inf)), apart=["budget"])
-    thin = (rows["claims"] < FEWEST_CLAIMS) | (rows["problems_claimed"] < FEWEST_PROBLEMS)
+    thin = (rows["claims"] < FEWEST_INTERVALS) | (rows["problems_claimed"] < FEWEST_PROBLEMS)
     # One miss disproves a sure bound, however few the runs.
     tested = rows["finding"].isin(["holds", "overconfident"]) & ~rows["sure_missed"]
     return rows.assign(

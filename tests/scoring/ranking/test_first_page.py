@@ -100,7 +100,7 @@ def test_the_reader_picks_a_budget_and_a_stratum(made_up, browser, tmp_path, wid
         table = page.locator(".picker table:visible").bounding_box()
         assert table["width"] <= page.locator(".picker .scroll:visible").bounding_box()["width"]
     if has_script:
-        questions = page.locator(".glance h2").all()
+        questions = page.locator(".summary h2").all()
         assert len(questions) == 4 and all(h.bounding_box()["y"] < 750 for h in questions)
 
 

@@ -6,7 +6,7 @@ import pfbench
 from pfbench.pages.wording import caveats
 from pfbench.scoring.ranking.field import Kind
 from pfbench.scoring.ranking.ranks import as_records
-from pfbench.scoring.ranking.tracks import specialists
+from pfbench.scoring.ranking.tracks import track_results
 
 SIX = [f"p{i}" for i in range(6)]
 EXACT, FAR = [1] * 4, [5] * 4
@@ -164,7 +164,7 @@ def test_other_kinds_are_not_ranked_and_have_their_own_measures(made_up):
     assert {budget for _, budget in study.boards()} == {1000}
 
     bound, noisy, helped = (
-        specialists(study.field(), kind).iloc[0]
+        track_results(study.field(), kind).iloc[0]
         for kind in (Kind.BOUND, Kind.STOCHASTIC, Kind.MULTI_FIDELITY)
     )
     assert bound[["held", "upper_ratio", "gap"]].tolist() == pytest.approx([0.75, 3, 2.5])

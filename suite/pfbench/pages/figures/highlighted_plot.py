@@ -19,7 +19,7 @@ _LETTER, _KEY, _LINE_HEIGHT = 0.078, 0.3, 0.2  # inches
 _KEY_AT, _NAME_AT = 1.035, 1.06  # in widths of the plot
 
 
-class Spotlight:
+class HighlightedPlot:
     """`names` come best first. Those in `always` are brought forward wherever they come."""
 
     def __init__(

@@ -14,7 +14,7 @@ from ...compat.leaderboard import Contest
 from ...core.outcome import Run
 from ...scoring.convergence import convergence_band
 from ...scoring.ranking.ranks import Board
-from .highlighted_plot import FORWARD, Spotlight
+from .highlighted_plot import FORWARD, HighlightedPlot
 from .style import Looks, add_legend, new_plot, plain_log_ticks, symbol
 
 _ERROR_RANGE = (1e-3, 3.0)
@@ -30,7 +30,7 @@ def score_plot(boards: Sequence[Board], looks: Looks, focus: Collection[str] = (
     styles = _entrant_styles(rows, looks)
     names, always = [*tops, *by_mean.index], {*focus} or _own_entrants(rows, looks)
     most = 3 if focus else FORWARD
-    plot = Spotlight("Budget, in calls to g", "Score", names, always, 3.6, most)
+    plot = HighlightedPlot("Budget, in calls to g", "Score", names, always, 3.6, most)
     for entrant, own in rows.groupby("entrant", sort=False):
         style = styles[str(entrant)] | {"linestyle": "-"}
         if plot.plot(str(entrant), own["budget"], own["score"], **style):
@@ -50,7 +50,7 @@ def own_rule_plot(board: Board, looks: Looks) -> Figure:
     # Those that no other beats on both score and calls come first.
     unbeaten = rows["entrant"][calls <= calls.cummin()]
     names = [*unbeaten, *rows["entrant"]]
-    plot = Spotlight("Median calls to g", "Score", names, _own_entrants(rows, looks), 3.6, 7)
+    plot = HighlightedPlot("Median calls to g", "Score", names, _own_entrants(rows, looks), 3.6, 7)
     for row, spent in zip(rows.itertuples(), calls, strict=True):
         style: dict[str, Any] = styles[row.entrant] | {"linestyle": "", "markersize": 6}
         if plot.plot(row.entrant, [spent], [row.score], **style):
@@ -110,7 +110,7 @@ def accuracy_plot(summary: pd.DataFrame, looks: Looks) -> Figure | None:
     rows = summary[summary["error"].notna() & (summary["calls"] > 0)]
     if rows.empty:
         return None
-    plot = Spotlight("Median calls to g", "Median error", best_first(rows), looks.own)
+    plot = HighlightedPlot("Median calls to g", "Median error", best_first(rows), looks.own)
     # Default options come last, so that theirs is the line that gets the name.
     rows = rows.sort_values(["settings", "calls"], ascending=[False, True])
     for (method, _), points in rows.groupby(["method", "settings"], sort=False):
@@ -135,7 +135,7 @@ def convergence_plot(
         return None
     centre = reference or float(np.median(finals))
     limits = (centre / 5, min(centre * 5, 1.05))
-    plot = Spotlight("Calls to g", "Estimated failure probability", bands, looks.own)
+    plot = HighlightedPlot("Calls to g", "Estimated failure probability", bands, looks.own)
     for method, band in bands.items():
         spent = band["calls"].to_numpy()
         low, median, high = band[["low", "median", "high"]].to_numpy().clip(*limits).T
@@ -159,7 +159,7 @@ def history_plot(nights: Sequence[dict[str, Any]], looks: Looks) -> Figure:
     )
     order = pd.DataFrame({"moved": shares.max() - shares.min(), "level": shares.iloc[-1]})
     methods = order.sort_values(["moved", "level"], ascending=False).index
-    plot = Spotlight("Night", "Runs within 10% of the truth", methods, looks.own)
+    plot = HighlightedPlot("Night", "Runs within 10% of the truth", methods, looks.own)
     for method in methods:
         plot.plot(method, shares.index + 1, shares[method], **looks.line(method, markersize=4))
     plot.axes.set_xlim(0.8, len(nights) + 0.2)

@@ -11,7 +11,7 @@ import numpy as np
 from ...core import formatting as show
 from ...scoring.ranking.field import Kind
 from ...scoring.ranking.ranks import ALL, Board
-from ...scoring.ranking.tracks import specialists
+from ...scoring.ranking.tracks import track_results
 from .. import wording
 from ..context import Context, page_of
 from ..figures.plots import own_rule_plot, score_plot
@@ -30,7 +30,7 @@ STRATUM_TITLES = {
     "dependent": "Dependent inputs",
     "fresh": "The fresh problems of these runs",
 }
-SPECIALIST_TITLES = {
+TRACK_TITLES = {
     Kind.BOUND: "Bounds",
     Kind.STOCHASTIC: "Stochastic simulators",
     Kind.MULTI_FIDELITY: "Multi-fidelity methods",
@@ -158,8 +158,8 @@ def _beta(error: float) -> str:
     return f"{error:.3f}" if np.isfinite(error) else show.general(error)
 
 
-def specialist_columns(context: Context, kind: Kind) -> list[Column]:
-    """For the rows of `specialists`."""
+def track_columns(context: Context, kind: Kind) -> list[Column]:
+    """For the rows of `track_results`."""
     score = Column("Score", "score", wording.share)
     error = Column("Error", "error", show.percent, "Median")
     held = Column("Held", "held", wording.share, "A run without an answer counts as a miss")
@@ -202,11 +202,11 @@ def _gain(gain: float) -> str:
     return show.general(float(f"{gain:.2g}"))
 
 
-def specialist_tables(site: Site, context: Context) -> list[tuple[Kind, str, Table]]:
+def track_tables(site: Site, context: Context) -> list[tuple[Kind, str, Table]]:
     tables = []
-    for kind, title in SPECIALIST_TITLES.items():
+    for kind, title in TRACK_TITLES.items():
         if (context.field.runs["kind"] == kind).any():
-            rows = specialists(context.field, kind).itertuples()
-            table = site.table(f"kind-{kind}", specialist_columns(context, kind), rows)
+            rows = track_results(context.field, kind).itertuples()
+            table = site.table(f"kind-{kind}", track_columns(context, kind), rows)
             tables.append((kind, title, table))
     return tables

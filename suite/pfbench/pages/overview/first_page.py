@@ -14,7 +14,7 @@ from ..methods.standings import by_problem_tables
 from ..site import Site
 from ..tables import Cell, Column, Table
 from . import summary
-from .boards import specialist_tables, write_leaderboard
+from .boards import track_tables, write_leaderboard
 from .fresh_page import beside_the_fixed_set
 from .grid import grid_blocks
 
@@ -48,7 +48,7 @@ def write_overview(
         claims=of_claims(context.scores),
         fresh=beside_the_fixed_set(site, context) if context.drops["fixed"].notna().any() else None,
         fresh_count=len(context.ledger),
-        specialists=specialist_tables(site, context),
+        tracks=track_tables(site, context),
         grids=grid_blocks(site, context),
     )
 

@@ -7,7 +7,7 @@ from ..summary import summarise
 from .field import Field, Kind
 
 
-def specialists(field: Field, kind: Kind) -> pd.DataFrame:
+def track_results(field: Field, kind: Kind) -> pd.DataFrame:
     """The summary of each series of this kind, with rivals on one problem and budget together.
 
     upper_ratio, gap: the medians of upper and of upper − lower over the reference. A run that
