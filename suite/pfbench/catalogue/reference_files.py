@@ -5,7 +5,6 @@ import os
 import re
 import shlex
 from collections.abc import Iterator
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +14,11 @@ from ..core.files import is_device_name, safe_name
 from ..core.problem import Problem
 from ..versions.problems import Version, plugin_flag, version_of
 from ..versions.staleness import why_stale
+from .index import USER_FOLDER, packaged_folder
 
 FORMAT = 2
-USER_FOLDER = Path("reference")  # under the working directory
 
 Record = dict[str, Any]
-
-
-def packaged_folder() -> Path:
-    return Path(str(resources.files("pfbench.reference")))
 
 
 def reference_file(folder: Path, problem: str) -> Path:

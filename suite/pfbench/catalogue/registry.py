@@ -26,6 +26,7 @@ from ..versions import loading
 from ..versions.imports import code_of, is_users_file
 from ..versions.problems import LOADED_FROM
 from . import fresh_names
+from .index import PLUGIN_GROUP
 
 _FRESH = "pfbench.problems._fresh"
 
@@ -228,7 +229,7 @@ def _load_entry_points() -> None:
 
 @functools.cache
 def _waiting_entry_points() -> list[importlib.metadata.EntryPoint]:
-    return list(importlib.metadata.entry_points(group="pfbench.plugins"))
+    return list(importlib.metadata.entry_points(group=PLUGIN_GROUP))
 
 
 @functools.cache

@@ -26,23 +26,34 @@ def list_things(
     ] = False,
 ) -> None:
     """List the problems, methods or studies."""
+    if as_json and markdown:
+        raise UsageError("choose one of --json and --markdown")
+    if plugin:
+        load_plugins(plugin)
+    if kind is Kind.problems and not (as_json or markdown):
+        _print_problems()
+    else:
+        _print_in_full(kind, as_json, markdown)
+
+
+def _print_problems() -> None:
+    from ..catalogue.index import briefs
+
+    rows = [
+        [p.name, str(p.dimension), formatting.probability(p.reference), ", ".join(p.tags)]
+        for p in briefs()
+    ]
+    print_table(["problem", "inputs", "P_f", "tags"], rows, 4)
+
+
+def _print_in_full(kind: Kind, as_json: bool, markdown: bool) -> None:
     from ..catalogue import registry
     from ..studies import manifest, study
     from . import listing_markdown
 
-    if as_json and markdown:
-        raise UsageError("choose one of --json and --markdown")
-    load_plugins(plugin)
     items: list[dict[str, Any]]
     if kind is Kind.problems:
-        problems = [entry.item for entry in registry.problem_entries().values()]
-        # Describing hundreds of inputs takes time, and the plain table shows none of them.
-        items = [manifest.describe_problem(p) for p in problems] if as_json or markdown else []
-        header = ["problem", "inputs", "P_f", "tags"]
-        rows = [
-            [p.name, str(p.dimension), formatting.probability(p.reference), ", ".join(p.tags)]
-            for p in problems
-        ]
+        items = [manifest.describe_problem(e.item) for e in registry.problem_entries().values()]
     elif kind is Kind.methods:
         items = [manifest.describe_method(e.item) for e in registry.method_entries().values()]
         header = ["method", "needs", "what it is"]
