@@ -34,11 +34,11 @@ def test_a_pdf_fills_a_column_and_its_legend_fits(label):
     assert max(axes.lines[0].get_color()) < 0.65
 
 
+@pytest.mark.filterwarnings("error:Glyph")
 def test_a_pdf_has_the_rarer_letters_too(caplog):
     figure, axes = new_plot("Last Ø", "β")
     axes.plot([-1, 1])
-    fonts = {*re.findall(rb"/FontFile2 (\d+)", as_pdf(figure))}  # a missing letter would warn
-    assert len(fonts) == 2
+    assert b"STIXGeneral" in as_pdf(figure)
     assert not [record for record in caplog.records if record.levelname == "WARNING"]
 
 
