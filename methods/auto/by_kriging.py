@@ -10,7 +10,7 @@ import pfbench
 from pfbench import Array
 
 from ..intervals import LEVEL
-from . import leads
+from . import candidates
 from .calls import Calls, Mask
 from .correction import Correction
 from .design import Scope
@@ -25,16 +25,16 @@ _CHECK_CALLS, _MOST_CHECK_CALLS = 36, 600
 _ROUGH_COV = 0.4
 _MOST_UNCHECKED = 0.5  # of P_f
 _FEWEST_TO_GO_ON = 250  # with fewer calls left, a network would do no better
-_FEWEST_FOR_A_LEAD = 100
+_FEWEST_FOR_A_CANDIDATE = 100
 _FAR_POINTS, _FEWEST_FAR_INPUTS, _MOST_HOPS = 22, 4, 2
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """estimate: None if there was no check. lead: a failure mode that Kriging has not learnt."""
+    """estimate: None if there was no check. candidate: a failure mode that Kriging lacks."""
 
     estimate: pfbench.Estimate | None = None
-    lead: leads.Lead | None = None
+    candidate: candidates.Candidate | None = None
     is_final: bool = False
 
 
@@ -47,10 +47,10 @@ def by_kriging(task: pfbench.Task, calls: Calls) -> Outcome:
     is_hopeless = learner.pool.doubt > _HOPELESS_DOUBT and task.dimension > 2
     if calls.left >= _FEWEST_TO_GO_ON and (is_hopeless or not learner.has_seen_failure):
         return Outcome()
-    if learner.has_seen_failure and (lead := _hidden_mode(task, calls, learner, most_calls)):
-        if calls.left >= _FEWEST_FOR_A_LEAD:
-            return Outcome(lead=lead)
-        learner.call(lead.point[None])
+    if learner.has_seen_failure and (candidate := _hidden_mode(task, calls, learner, most_calls)):
+        if calls.left >= _FEWEST_FOR_A_CANDIDATE:
+            return Outcome(candidate=candidate)
+        learner.call(candidate.point[None])
     while True:
         learner.improve(doubt, most_calls)
         if learner.pool.pf == 0:
@@ -73,9 +73,9 @@ def by_kriging(task: pfbench.Task, calls: Calls) -> Outcome:
 
 def _hidden_mode(
     task: pfbench.Task, calls: Calls, learner: Learner, most_calls: int
-) -> leads.Lead | None:
+) -> candidates.Candidate | None:
     """Look for a mode of which g gives no warning. With few inputs the rim has done so already."""
-    cost = leads.hop_cost(task.dimension)
+    cost = candidates.hop_cost(task.dimension)
     if task.dimension < _FEWEST_FAR_INPUTS or task.calls + _FAR_POINTS + cost > most_calls:
         return None
     scope, mean = Scope.of(learner.pool), learner.surrogate.mean
@@ -84,13 +84,13 @@ def _hidden_mode(
     def looks_safe(points: Array) -> Mask:
         return np.all([mean(share * points) > 0 for share in (0.5, 0.75, 1)], axis=0)
 
-    far = leads.far_points(looks_safe, scope.reach, (_FAR_POINTS, task.dimension), task.rng)
+    far = candidates.far_points(looks_safe, scope.reach, (_FAR_POINTS, task.dimension), task.rng)
     for failure in far[(calls.unkept(far) <= 0) & looks_safe(far)][:_MOST_HOPS]:
         if task.calls + cost > most_calls:
             break
-        lead = leads.hop(calls, failure, beta)
-        if lead is not None and mean(lead.point[None])[0] > 0:
-            return lead
+        candidate = candidates.hop(calls, failure, beta)
+        if candidate is not None and mean(candidate.point[None])[0] > 0:
+            return candidate
     return None
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from pfbench import Array, Task
 
 from .. import mixtures
-from . import design, hollows, pool
+from . import design, local_minima, pool
 from .calls import Calls
 from .surrogate import Surrogate
 from .system import MOST_MODES, SystemSurrogate
@@ -15,7 +15,7 @@ from .system import MOST_MODES, SystemSurrogate
 _POOL_SIZE = 4000
 _FINAL_POOL_SIZES = 30_000, 150_000
 _FINAL_POOL_COV = 0.012
-_HOLLOWS_AT_ONCE = 3
+_MINIMA_AT_ONCE = 3
 _SURPRISE = 6  # standard deviations of the surrogate
 
 
@@ -36,7 +36,7 @@ class Learner:
         self._learnt = len(calls.points)
         full_quota = 16 + 4 * dimension  # calls that look for further failure regions
         self._quota = min(full_quota, max(most_calls // 3, full_quota // 2))
-        self._exploring_left = self._hollows_left = self._quota
+        self._exploring_left = self._minima_left = self._quota
         self._explored, self._least_explored = 0, full_quota // 2
         self.pool = pool.draw(self.surrogate, mixtures.centred(dimension), _POOL_SIZE, task.rng)
         self._survey()
@@ -54,7 +54,7 @@ class Learner:
         task, was_sure = self._task, False
         while task.calls < most_calls:
             sure = self.has_seen_failure and self.pool.doubt <= doubt
-            bottoms = self._descent.hollows[: min(_HOLLOWS_AT_ONCE, self._hollows_left)]
+            bottoms = self._descent.hollows[: min(_MINIMA_AT_ONCE, self._minima_left)]
             if sure and was_sure and self._exploring_left <= 0 and not len(bottoms):
                 return
             was_sure = sure
@@ -100,14 +100,14 @@ class Learner:
         doubtful = design.doubtful_points(surrogate, self.pool, count, rng)
         known = np.concatenate([surrogate.points, bottoms, doubtful])
         far = design.exploring_points(surrogate, self.pool, known, size - len(doubtful), rng)
-        self._hollows_left -= len(bottoms)
+        self._minima_left -= len(bottoms)
         self._exploring_left -= len(far)
         self._explored += len(far)
         return np.concatenate([bottoms, doubtful, far])
 
     def _survey(self) -> None:
         rng = self._task.rng
-        self._descent = hollows.walk_downhill(self.surrogate, design.Scope.of(self.pool), rng)
+        self._descent = local_minima.walk_downhill(self.surrogate, design.Scope.of(self.pool), rng)
         self.pool = pool.draw(self.surrogate, self._density(), _POOL_SIZE, rng)
         self._task.record(self.pool.pf, doubt=self.pool.doubt if self.pool.pf > 0 else None)
 

@@ -47,7 +47,7 @@ def _estimate(task: pfbench.Task, calls: Calls) -> pfbench.Estimate:
         first = by_kriging(task, calls)
     if first.is_final and first.estimate is not None:
         return first.estimate
-    estimate = by_network(task, calls, first.lead)
+    estimate = by_network(task, calls, first.candidate)
     if estimate is None:
         return first.estimate or _by_subset(task, "no surrogate found failure", _left(task, calls))
     estimate = _better(first.estimate, estimate)

@@ -26,7 +26,7 @@ _JITTER = 0.004  # wakes the units that the weight decay has put to sleep
 
 
 @dataclass(frozen=True)
-class Lesson:
+class TrainingSet:
     """What the network is fitted to.
 
     features: a row for each call; the last column is the distance from the origin.
@@ -77,11 +77,11 @@ class Network:
         _, trace = _forward(list(self.layers), seen[:, :-1].T, seen[:, -1])
         return _backward(list(self.layers), trace, np.tile([[0.0], [1.0]], len(seen)))[0].T
 
-    def fitted(self, lesson: Lesson, steps: int, rng: np.random.Generator) -> "Network":
+    def fitted(self, data: TrainingSet, steps: int, rng: np.random.Generator) -> "Network":
         """L-BFGS from these weights. Features that are new since the last fit start at 0."""
-        added = len(lesson.stiffness) - len(self.directions)
+        added = len(data.stiffness) - len(self.directions)
         parts = [np.pad(self.directions, ((0, added), (0, 0))), *self.layers]
-        loss = Loss(lesson, [part.shape for part in parts])
+        loss = Loss(data, [part.shape for part in parts])
         start = np.concatenate([part.ravel() for part in parts])
         start += _JITTER / np.sqrt(np.maximum(loss.stiffness, 1)) * rng.standard_normal(len(start))
         options = {"maxfun": steps, "maxiter": steps, "ftol": 1e-6, "maxcor": 16}
@@ -96,33 +96,33 @@ class Loss:
     Both data terms grow only linearly, so that a call which cannot be fitted does little harm.
     """
 
-    def __init__(self, lesson: Lesson, shapes: list[tuple[int, ...]]) -> None:
-        self._lesson, self._shapes = lesson, shapes
-        self._features = np.ascontiguousarray(_single(lesson.features[:, :-1]).T)
-        self._distances = _single(lesson.features[:, -1])
+    def __init__(self, data: TrainingSet, shapes: list[tuple[int, ...]]) -> None:
+        self._data, self._shapes = data, shapes
+        self._features = np.ascontiguousarray(_single(data.features[:, :-1]).T)
+        self._distances = _single(data.features[:, -1])
         ends = np.cumsum([rows * columns for rows, columns in shapes]).tolist()
         self._parts = [*map(slice, [0, *ends], ends)]
         stiffness = [np.ones(shape) for shape in shapes]
-        stiffness[0] *= lesson.stiffness[:, None]
+        stiffness[0] *= data.stiffness[:, None]
         # Where the score is fitted well, a few signs should not bend the margin away from it.
-        stiffness[-1][:, 1] = max(_FREE_CORRECTION / lesson.score_sd, 1) ** 2
+        stiffness[-1][:, 1] = max(_FREE_CORRECTION / data.score_sd, 1) ** 2
         for layer in stiffness[1:]:
             layer[-1] = 0.02
         self.stiffness = np.concatenate([part.ravel() for part in stiffness])
         self._decay = _DECAY * self.stiffness
-        self._signs = np.where(lesson.fails, 1.0, -1.0) * (1.7 / lesson.sign_sd)
-        self._has_signs = lesson.fails.any() and not lesson.fails.all()
+        self._signs = np.where(data.fails, 1.0, -1.0) * (1.7 / data.sign_sd)
+        self._has_signs = data.fails.any() and not data.fails.all()
 
     def split(self, weights: Array) -> list[Array]:
         parts = zip(self._parts, self._shapes, strict=True)
         return [weights[part].reshape(shape) for part, shape in parts]
 
     def __call__(self, weights: Array) -> tuple[float, Array]:
-        lesson, (directions, *layers) = self._lesson, self.split(_single(weights))
+        data, (directions, *layers) = self._data, self.split(_single(weights))
         outputs, trace = _forward(layers, directions.T @ self._features, self._distances)
-        errors = (outputs[0] - lesson.scores) / lesson.score_sd
+        errors = (outputs[0] - data.scores) / data.score_sd
         sizes, pulls = np.sqrt(1 + errors**2), np.zeros_like(outputs)
-        loss, pulls[0] = sizes.sum(), errors / sizes / lesson.score_sd
+        loss, pulls[0] = sizes.sum(), errors / sizes / data.score_sd
         if self._has_signs:
             wrongness = self._signs * outputs[1]
             odds = np.exp(-np.abs(_single(wrongness)).clip(max=_SUREST))

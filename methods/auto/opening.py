@@ -6,7 +6,7 @@ import numpy as np
 
 from pfbench import Array
 
-from . import leads
+from . import candidates
 from .calls import Calls
 
 NO_EFFECT = 1e-7  # as a share of the gradient
@@ -20,12 +20,12 @@ _MOST_NORMALS, _LEAST_NEWS = 12, 0.02
 class Opening:
     """normals: directions in which g, or a mode of it, falls.
     active: the inputs that had an effect. The others stay random, and can still be learnt.
-    lead: where the last of the directions meets failure.
+    candidate: where the last of the directions meets failure.
     """
 
     normals: list[Array]
     active: Array
-    lead: leads.Lead | None = None
+    candidate: candidates.Candidate | None = None
 
 
 def blind(dimension: int) -> Opening:
@@ -35,23 +35,23 @@ def blind(dimension: int) -> Opening:
 def by_gradients(calls: Calls, dimension: int, rng: np.random.Generator) -> Opening:
     if calls.left < dimension + 50:
         return blind(dimension)
-    normals = leads.normals_at(calls, _OFF_CENTRE * rng.standard_normal(dimension))
+    normals = candidates.normals_at(calls, _OFF_CENTRE * rng.standard_normal(dimension))
     if not normals:
         return blind(dimension)
     active, normals = np.abs(normals).max(axis=0) > NO_EFFECT, normals[:_MOST_NORMALS]
-    lead = _along(calls, normals[0]) if len(normals) == 1 else None
-    if lead is not None and calls.left > 4 * dimension + 150:
-        normal = leads.lead_at(calls, lead.point).normal
+    candidate = _along(calls, normals[0]) if len(normals) == 1 else None
+    if candidate is not None and calls.left > 4 * dimension + 150:
+        normal = candidates.candidate_at(calls, candidate.point).normal
         if normal is not None:
             normals, active = _with(normals, normal), active | (np.abs(normal) > NO_EFFECT)
-            lead = _along(calls, normal) or lead
-    is_flat = lead is not None and len(normals) == 1
+            candidate = _along(calls, normal) or candidate
+    is_flat = candidate is not None and len(normals) == 1
     if calls.left > 6 * dimension + 300 and not is_flat:
         # The gradient at a typical point leans towards the direction in which g curves most.
-        aside = rng.standard_normal(dimension) + (0 if lead is None else lead.point / 2)
-        if (normal := leads.lead_at(calls, aside).normal) is not None:
+        aside = rng.standard_normal(dimension) + (0 if candidate is None else candidate.point / 2)
+        if (normal := candidates.candidate_at(calls, aside).normal) is not None:
             normals, active = _with(normals, normal), active | (np.abs(normal) > NO_EFFECT)
-    return Opening(normals, active, lead)
+    return Opening(normals, active, candidate)
 
 
 def _with(normals: list[Array], normal: Array) -> list[Array]:
@@ -62,11 +62,11 @@ def _with(normals: list[Array], normal: Array) -> list[Array]:
     return [*normals, new / size] if size > _LEAST_NEWS else normals
 
 
-def _along(calls: Calls, normal: Array) -> leads.Lead | None:
+def _along(calls: Calls, normal: Array) -> candidates.Candidate | None:
     safe = 0.0
     for distance in _DISTANCES:
         if calls.unkept(distance * normal[None])[0] <= 0:
-            failing = leads.bisected(calls, normal, safe, distance, _BISECTIONS)
-            return leads.Lead(failing * normal, normal)
+            failing = candidates.bisected(calls, normal, safe, distance, _BISECTIONS)
+            return candidates.Candidate(failing * normal, normal)
         safe = distance
     return None

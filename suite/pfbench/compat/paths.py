@@ -79,6 +79,12 @@ ALIASES = {
     "core.programs": ["evaluation.programs"],
     "core.programs.search": ["core.limit_states"],
     "core.systems": ["processes.systems"],
+    "methods.auto.audit": ["methods.auto.check"],
+    "methods.auto.guide": ["methods.auto.network_surrogate"],
+    "methods.auto.hollows": ["methods.auto.local_minima"],
+    "methods.auto.ladder": ["methods.auto.tail_distribution"],
+    "methods.auto.leads": ["methods.auto.candidates"],
+    "methods.auto.student": ["methods.auto.training"],
     "pages.boards": ["pages.overview.boards"],
     "pages.citations": ["pages.exports.citations"],
     "pages.figure_queue": ["pages.figures.figure_queue"],
@@ -153,6 +159,11 @@ _NOW_PACKAGES = {
 
 # For an alias, the names that its homes now spell in another way.
 _RENAMED: dict[str, dict[str, str]] = {
+    "methods.auto.audit": {"Audit": "Check"},
+    "methods.auto.guide": {"Guide": "NetworkSurrogate", "lesson": "training_set"},
+    "methods.auto.ladder": {"Ladder": "TailDistribution"},
+    "methods.auto.leads": {"Lead": "Candidate", "lead_at": "candidate_at"},
+    "methods.auto.student": {"Student": "Trainer"},
     "pages.spotlight": {"Spotlight": "HighlightedPlot"},
     "scoring.specialists": {"specialists": "track_results"},
     "scoring.doubts": {"doubts": "warnings_of"},

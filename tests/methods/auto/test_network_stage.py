@@ -7,11 +7,11 @@ import pytest
 from scipy import linalg, stats
 
 import pfbench
-from pfbench.methods.auto import guide
-from pfbench.methods.auto.audit import Audit
-from pfbench.methods.auto.ladder import Ladder
+from pfbench.methods.auto import network_surrogate
+from pfbench.methods.auto.check import Check
 from pfbench.methods.auto.network import Loss, Network
 from pfbench.methods.auto.subspace import Subspace
+from pfbench.methods.auto.tail_distribution import TailDistribution
 
 NORMAL = stats.norm()
 
@@ -19,9 +19,11 @@ NORMAL = stats.norm()
 def test_gradient_of_the_loss_matches_finite_differences():
     rng = np.random.default_rng(0)
     points, active = rng.standard_normal((40, 5)), np.full(5, True)
-    lesson = guide.lesson(points, points[:, 0] > 0.5, -points[:, 0], np.eye(1, 5), active, 0.5, 0.5)
+    data = network_surrogate.training_set(
+        points, points[:, 0] > 0.5, -points[:, 0], np.eye(1, 5), active, 0.5, 0.5
+    )
     blank = Network.linear(np.zeros(6), 0, rng)
-    loss = Loss(lesson, [part.shape for part in (blank.directions, *blank.layers)])
+    loss = Loss(data, [part.shape for part in (blank.directions, *blank.layers)])
     weights = 0.2 * rng.standard_normal(len(loss.stiffness))
     for move in 1e-3 * rng.standard_normal((10, len(weights))):
         change = (loss(weights + move)[0] - loss(weights - move)[0]) / 2
@@ -39,44 +41,44 @@ def test_lifted_points_are_standard_normal_and_reduce_to_where_they_came_from(ac
     assert stats.kstest((points**2).sum(axis=1), stats.chi2(9).cdf).pvalue > 1e-3
 
 
-def test_ladder_finds_a_known_failure_from_which_the_slope_leads_away():
+def test_tail_finds_a_known_failure_from_which_the_slope_points_away():
     def margin(points):
         return np.where(points[:, 1] > 4, -1.0, 7 - points[:, 0])
 
     rng = np.random.default_rng(0)
     failures = np.column_stack([rng.standard_normal(50), 4 + rng.exponential(0.25, 50)])
-    ladder = Ladder.of(margin, failures, rng)
-    assert ladder.weights[ladder.margins <= 0].sum() == pytest.approx(NORMAL.sf(4), rel=0.25)
+    tail = TailDistribution.of(margin, failures, rng)
+    assert tail.weights[tail.margins <= 0].sum() == pytest.approx(NORMAL.sf(4), rel=0.25)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("believed", "tilt"), [(2.8, 0), (3.2, 0), (3, 0.3)])
-def test_audit_removes_the_bias_of_a_wrong_guide(believed, tilt):
-    """g fails beyond 3 along a direction that the guide has wrong, or at another distance."""
+def test_check_removes_the_bias_of_a_wrong_surrogate(believed, tilt):
+    """g fails beyond 3 along a direction that the surrogate has wrong, or at another distance."""
     rng, direction = np.random.default_rng(0), np.array([np.cos(tilt), np.sin(tilt), 0, 0])
     failures = np.empty((0, 2))
     wrong = SimpleNamespace(
         subspace=Subspace(np.eye(4, 1), np.full(4, True)),
-        ladder=Ladder.of(lambda z: believed - z[:, 0], failures, rng),
+        tail=TailDistribution.of(lambda z: believed - z[:, 0], failures, rng),
         failures=failures,
     )
-    wrong.score = lambda z: wrong.ladder.score(believed - z[:, 0])
-    wrong.edge = float(wrong.ladder.score(0))
+    wrong.score = lambda z: wrong.tail.score(believed - z[:, 0])
+    wrong.edge = float(wrong.tail.score(0))
     estimates, held = [], 0
     for _ in range(60):
-        audit = Audit(wrong, 0.1, rng)
+        check = Check(wrong, 0.1, rng)
         for count in (60, 300):
-            audit.extend(lambda u: 3 - u @ direction, count, 0.1)
-        estimates.append(audit.pf)
-        held += audit.interval()[0] <= NORMAL.sf(3) <= audit.interval()[1]
+            check.extend(lambda u: 3 - u @ direction, count, 0.1)
+        estimates.append(check.pf)
+        held += check.interval()[0] <= NORMAL.sf(3) <= check.interval()[1]
     assert abs(np.mean(estimates) - NORMAL.sf(3)) < 4 * stats.sem(estimates)
     assert held >= stats.binom.ppf(0.001, 60, 0.95)
 
 
 def test_scores_depend_on_the_order_of_g_alone():
     scores, values = np.array([0.3, -2.0, 1.0, 0.1]), np.array([5.0, -np.inf, 5.0, 9.0])
-    assert guide.dealt(scores, values).tolist() == [0.1, -2.0, 0.3, 1.0]
-    assert guide.dealt(scores, np.exp(values)).tolist() == [0.1, -2.0, 0.3, 1.0]
+    assert network_surrogate.dealt(scores, values).tolist() == [0.1, -2.0, 0.3, 1.0]
+    assert network_surrogate.dealt(scores, np.exp(values)).tolist() == [0.1, -2.0, 0.3, 1.0]
 
 
 @pytest.mark.slow

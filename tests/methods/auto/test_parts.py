@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import pfbench
-from pfbench.methods.auto import design, hollows, mixture, pool
+from pfbench.methods.auto import design, local_minima, mixture, pool
 from pfbench.methods.auto.correction import Correction
 from pfbench.methods.auto.method import _pooled
 from pfbench.methods.auto.surrogate import Surrogate, _physical_coordinates
@@ -60,11 +60,11 @@ def test_table_of_quantiles_matches_the_distributions():
     assert _physical_coordinates(inputs)(points) == pytest.approx(expected, abs=1e-4)
 
 
-def test_descent_finds_the_bottom_of_a_doubtful_hollow():
+def test_descent_finds_the_bottom_of_a_doubtful_minimum():
     rng = np.random.default_rng(0)
     points, centre = design.first_points(20, 2, rng), np.array([0.7, -0.4])
     values = 1.02 - np.exp(-((points - centre) ** 2).sum(axis=1) / 2)
-    descent = hollows.descend(Surrogate(PLANE, points, values), design.Scope(4, 2), rng)
+    descent = local_minima.descend(Surrogate(PLANE, points, values), design.Scope(4, 2), rng)
     assert np.linalg.norm(descent.hollows[0] - centre) < 0.3
 
 

@@ -1,4 +1,4 @@
-"""A search for failure modes of which g gives no warning, that works with any number of inputs.
+"""Candidate design points: a search for modes of which g gives no warning, in any dimension.
 
 A mode at distance β catches Φ(−β/s) of the points drawn with standard deviation s, whatever the
 dimension. Such a point is far out, so it is followed inwards, to where its mode matters most.
@@ -20,13 +20,13 @@ BEYOND = 1.0  # a mode this much farther out than the known ones adds little to 
 MOST_STEPS = 120
 
 _SPREAD = 0.75  # s, as a share of the reach
-_INSIDE = 0.25  # how deep in failure a lead usually is
+_INSIDE = 0.25  # how deep in failure a candidate usually is
 _BISECTIONS = 6
 _FORGETTING, _FORGOTTEN = 0.15, 0.02  # shares of a chain's variance that its start accounts for
 
 
 @dataclass(frozen=True)
-class Lead:
+class Candidate:
     """A point that fails. `normal` points deeper into failure, or is None if g is flat there."""
 
     point: Array
@@ -64,8 +64,8 @@ def normals_at(calls: Calls, point: Array) -> list[Array]:
     return [normal for column in modes.T if (normal := _normal(column)) is not None]
 
 
-def lead_at(calls: Calls, point: Array) -> Lead:
-    return Lead(point, _normal(calls.joined(_nudged_modes(calls, point))))
+def candidate_at(calls: Calls, point: Array) -> Candidate:
+    return Candidate(point, _normal(calls.joined(_nudged_modes(calls, point))))
 
 
 def bisected(calls: Calls, ray: Array, safe: float, failing: float, steps: int) -> float:
@@ -81,17 +81,17 @@ def hop_cost(dimension: int) -> int:
     return dimension + _BISECTIONS + 2
 
 
-def hop(calls: Calls, failure: Array, beta: float) -> Lead | None:
+def hop(calls: Calls, failure: Array, beta: float) -> Candidate | None:
     """Find the boundary on the way to `failure`, and call g along its normal, a little beyond β.
 
-    The lead is that call if it fails, and the point of the boundary if g is flat there.
+    The candidate is that call if it fails, and the point of the boundary if g is flat there.
     """
     failing = bisected(calls, failure, 0.0, 1.0, _BISECTIONS)
-    lead = lead_at(calls, min(1.03 * failing, 1.0) * failure)
-    if lead.normal is None:
-        return lead
-    point = (beta + BEYOND) * lead.normal
-    return Lead(point, lead.normal) if calls.unkept(point[None])[0] <= 0 else None
+    candidate = candidate_at(calls, min(1.03 * failing, 1.0) * failure)
+    if candidate.normal is None:
+        return candidate
+    point = (beta + BEYOND) * candidate.normal
+    return Candidate(point, candidate.normal) if calls.unkept(point[None])[0] <= 0 else None
 
 
 def settle(
@@ -134,24 +134,26 @@ def search_downhill(
     return point if value <= 0 else None
 
 
-def points_around(lead: Lead, count: int, rng: np.random.Generator) -> Array:
-    """Points on both sides of the boundary, from near the lead to anywhere on its tangent plane."""
-    noise = rng.standard_normal((count, len(lead.point)))
-    steps = np.linspace(0.2, 1, count)[:, None] * (0.5 if lead.normal is None else 1)
-    points = crank_nicolson(lead.point, steps, noise)
-    if lead.normal is None:
+def points_around(candidate: Candidate, count: int, rng: np.random.Generator) -> Array:
+    """Points on both sides of the boundary, from near the candidate to all over its tangent."""
+    noise = rng.standard_normal((count, len(candidate.point)))
+    steps = np.linspace(0.2, 1, count)[:, None] * (0.5 if candidate.normal is None else 1)
+    points = crank_nicolson(candidate.point, steps, noise)
+    if candidate.normal is None:
         return points
-    heights = lead.beta - _INSIDE + 0.5 * noise @ lead.normal
-    return points + np.outer(heights - points @ lead.normal, lead.normal)
+    heights = candidate.beta - _INSIDE + 0.5 * noise @ candidate.normal
+    return points + np.outer(heights - points @ candidate.normal, candidate.normal)
 
 
-def points_beyond(lead: Lead, count: int, rng: np.random.Generator) -> tuple[Array, float]:
-    """Standard normal points past a plane just short of the lead, and that side's probability."""
-    assert lead.normal is not None
-    mass = float(special.ndtr(_INSIDE - lead.beta))
+def points_beyond(
+    candidate: Candidate, count: int, rng: np.random.Generator
+) -> tuple[Array, float]:
+    """Standard normal points past a plane just short of the candidate, and their probability."""
+    assert candidate.normal is not None
+    mass = float(special.ndtr(_INSIDE - candidate.beta))
     heights = -special.ndtri(mass * (np.arange(count) + 0.5) / count)
-    points = rng.standard_normal((count, len(lead.point)))
-    return points + np.outer(heights - points @ lead.normal, lead.normal), mass
+    points = rng.standard_normal((count, len(candidate.point)))
+    return points + np.outer(heights - points @ candidate.normal, candidate.normal), mass
 
 
 def _nudged_modes(calls: Calls, point: Array) -> Array:

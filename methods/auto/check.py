@@ -1,9 +1,9 @@
-"""An importance sample of real calls, drawn where the guide may be wrong.
+"""An importance sample of real calls, drawn where the surrogate may be wrong.
 
     P_f = E[π] + E[1(g fails) − π],
 
-where π is the guide's chance of failure. The second term makes the estimate unbiased for any guide.
-A poor one has a blurred π, and so needs more calls for the same precision.
+where π is the surrogate's chance of failure. The second term makes the estimate unbiased whatever
+the surrogate. A poor one has a blurred π, and so needs more calls for the same precision.
 """
 
 import math
@@ -19,7 +19,7 @@ from .. import mixtures
 from ..intervals import LEVEL, lognormal_interval
 from ..resampling import effective_size, resample
 from .calls import Mask
-from .guide import Guide
+from .network_surrogate import NetworkSurrogate
 
 _SEEDS = 1000
 _PILOT, _LARGEST_POOL = 6000, 200_000
@@ -32,7 +32,7 @@ _NEGLECT, _MOST_SPOTS = 20, 6
 
 @dataclass(frozen=True)
 class Blur:
-    """π = Φ((edge − score) / width), for the guide's score."""
+    """π = Φ((edge − score) / width), for the surrogate's score."""
 
     edge: float
     width: float
@@ -71,14 +71,14 @@ class Blur:
         return Blur(float(np.clip(self.edge + change[0] * self.width, -9, 9)), float(width))
 
 
-class Audit:
-    """Batches of calls for one guide. Each is drawn with the blur that the earlier ones showed.
+class Check:
+    """Batches of calls for one surrogate. Each is drawn with the blur that the earlier ones showed.
 
     The first is a pilot, drawn with a guess. It leaves the estimate once a larger one follows.
     """
 
-    def __init__(self, guide: Guide, width: float, rng: np.random.Generator):
-        self._guide, self._rng, self.blur = guide, rng, Blur(guide.edge, width)
+    def __init__(self, surrogate: NetworkSurrogate, width: float, rng: np.random.Generator):
+        self._surrogate, self._rng, self.blur = surrogate, rng, Blur(surrogate.edge, width)
         self._batches: list[tuple[int, float, float]] = []  # calls, estimate, variance
         self._scores, self._fails, self._errors = np.empty(0), np.empty(0, bool), np.empty(0)
         self._unseen = self._failing_mass = 0.0
@@ -95,7 +95,7 @@ class Audit:
         odds = _inclusion_chances(wishes[order], count)
         drawn = np.diff(np.floor(self._rng.random() + np.r_[0, np.cumsum(odds)])) > 0
         rows, odds = order[drawn][:count], odds[drawn][:count]
-        fails = g(self._guide.subspace.lift(reduced[rows], self._rng)) <= 0
+        fails = g(self._surrogate.subspace.lift(reduced[rows], self._rng)) <= 0
         self._scores, self._fails = np.r_[self._scores, scores[rows]], np.r_[self._fails, fails]
         self._failing_mass += len(rows) * float(weights[rows] / odds @ fails)
         errors = weights[rows] * (fails - chances[rows]) / odds
@@ -111,12 +111,12 @@ class Audit:
 
     @property
     def wrong_signs(self) -> int:
-        return int((self._fails != (self._scores <= self._guide.edge)).sum())
+        return int((self._fails != (self._scores <= self._surrogate.edge)).sum())
 
     @property
     def guess(self) -> float:
-        """The guide's own P_f."""
-        return float(special.ndtr(self._guide.edge))
+        """The surrogate's own P_f."""
+        return float(special.ndtr(self._surrogate.edge))
 
     @property
     def pf(self) -> float:
@@ -146,8 +146,8 @@ class Audit:
 
     def _pool(self, count: int, cov: float) -> tuple[Array, Array, Array]:
         """Reduced points, the probability that each stands for, and their scores."""
-        ladder, rng = self._guide.ladder, self._rng
-        points, weights, scores = ladder.points, ladder.weights, ladder.score(ladder.margins)
+        tail, rng = self._surrogate.tail, self._rng
+        points, weights, scores = tail.points, tail.weights, tail.score(tail.margins)
         size = _PILOT
         for _ in range(2):
             chances = self.blur.chances(scores)
@@ -160,14 +160,14 @@ class Audit:
                 density, self._neglected(density, float(weights @ chances))
             )
             points = density.sample(size, rng)
-            weights, scores = density.likelihood_ratio(points) / size, self._guide.score(points)
+            weights, scores = density.likelihood_ratio(points) / size, self._surrogate.score(points)
             noise = 1 / max(effective_size(weights * self.blur.chances(scores)), 1)
             size = int(np.clip(size * noise / (cov / 3) ** 2, _PILOT + 10 * count, _LARGEST_POOL))
         return points, weights, scores
 
     def _neglected(self, density: mixtures.Mixture, pf: float) -> Array:
-        """Calls that failed, as the guide knows, where `density` would hardly ever go."""
-        known = self._guide.failures
+        """Calls that failed, as the surrogate knows, where `density` would hardly ever go."""
+        known = self._surrogate.failures
         return known[density.likelihood_ratio(known) > _NEGLECT * pf][:_MOST_SPOTS]
 
     def _wishes(self, weights: Array, scores: Array, chances: Array) -> tuple[Array, float]:

@@ -12,7 +12,7 @@ from pfbench import Array
 from .. import mixtures
 from ..subset import simulate
 
-_RUNG_SIZE, _LOCAL_SIZE = 1500, 5000
+_LEVEL_SIZE, _LOCAL_SIZE = 1500, 5000
 _RAREST = 1e-14
 _LIFT = 1e3  # keeps the function above 0, where subset simulation would stop
 _NEAR_FAILURE = 0.3
@@ -20,7 +20,7 @@ _KNOT_GAP, _NOISY_END, _LEAST_SLOPE = 0.5, 30, 0.1
 
 
 @dataclass(frozen=True)
-class Ladder:
+class TailDistribution:
     """`points` from the bulk outwards, in the order of the function's values, the `margins`.
 
     weights: the probability that each point stands for.
@@ -33,7 +33,7 @@ class Ladder:
     @classmethod
     def of(
         cls, margin: Callable[[Array], Array], failures: Array, rng: np.random.Generator
-    ) -> "Ladder":
+    ) -> "TailDistribution":
         """By subset simulation, which can lose its way, and by sampling round known `failures`.
 
         At each margin, the larger of the two probabilities is believed.
@@ -75,7 +75,7 @@ def _by_levels(
     margin: Callable[[Array], Array], dimension: int, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
     levels = simulate(
-        lambda points: margin(points) + _LIFT, dimension, rng, size=_RUNG_SIZE, smallest_pf=_RAREST
+        lambda points: margin(points) + _LIFT, dimension, rng, size=_LEVEL_SIZE, smallest_pf=_RAREST
     ).levels
     masses = np.cumprod([1, *(level.probability for level in levels[:-1])])
     rows = [~level.below for level in levels[:-1]] + [np.full(len(levels[-1]), True)]

@@ -11,9 +11,9 @@ from pfbench import Array
 
 from ..factors import orthonormal_axes
 from .calls import Calls, Mask
-from .ladder import Ladder
-from .network import Lesson, Network
+from .network import Network, TrainingSet
 from .subspace import Subspace
+from .tail_distribution import TailDistribution
 
 _IGNORED_SLOPE = 2e-4  # the share of the squared gradient that the subspace may leave out
 _STIFFNESS = 2.0
@@ -22,43 +22,50 @@ _FARTHEST_EDGE = 7.5
 _MOST_POINTS = 800
 
 
-class Guide:
-    """leads: unit vectors, in rows, along which g is known to vary.
+class NetworkSurrogate:
+    """normals: unit vectors, in rows, along which g is known to vary.
 
-    failures: reduced calls that failed, as the guide says too.
+    failures: reduced calls that failed, as the surrogate says too.
     edge: the score at which failure is predicted to begin, which is minus the index β.
     """
 
     def __init__(
-        self, network: Network, leads: Array, active: Array, calls: Calls, rng: np.random.Generator
+        self,
+        network: Network,
+        normals: Array,
+        active: Array,
+        calls: Calls,
+        rng: np.random.Generator,
     ) -> None:
         self.network, self._active = network, active
-        dimension = leads.shape[1]
-        self._directions = network.directions[:dimension] + leads.T @ network.directions[dimension:]
+        dimension = normals.shape[1]
+        self._directions = (
+            network.directions[:dimension] + normals.T @ network.directions[dimension:]
+        )
         self.subspace = Subspace(
             self._axes(rng.permutation(calls.points[-5000:])[:_MOST_POINTS]), active
         )
         self._reduced_directions = self.subspace.axes.T @ self._directions
         failures = self.subspace.reduce(rng.permutation(calls.failures[-3000:])[:_MOST_POINTS])
         self.failures = failures[self.margin(failures) <= 0]
-        self.ladder = Ladder.of(self.margin, self.failures, rng)
-        self.edge = float(self.ladder.score(np.zeros(1))[0].clip(-_FARTHEST_EDGE, _FARTHEST_EDGE))
+        self.tail = TailDistribution.of(self.margin, self.failures, rng)
+        self.edge = float(self.tail.score(np.zeros(1))[0].clip(-_FARTHEST_EDGE, _FARTHEST_EDGE))
 
     def margin(self, reduced: Array) -> Array:
         """Failure is predicted where this is at most 0."""
         return self._outputs(reduced)[:, 1]
 
     def score(self, reduced: Array) -> Array:
-        return self.ladder.score(self.margin(reduced))
+        return self.tail.score(self.margin(reduced))
 
     def scores_of(self, points: Array, values: Array) -> tuple[Array, Array]:
         """The scores that the calls should have, and the errors of the network's."""
         ranks, margins = self._outputs(self.subspace.reduce(points)).T
-        own = self.ladder.score(ranks + np.median(margins - ranks)).clip(-9, 4)
+        own = self.tail.score(ranks + np.median(margins - ranks)).clip(-9, 4)
         scores = dealt(own, values)
         return scores, own - scores
 
-    def hollows(self, reach: float, rng: np.random.Generator) -> Array:
+    def minima(self, reach: float, rng: np.random.Generator) -> Array:
         """Where walks down the fit of g's ranks end apart from known failure, lowest first."""
         count = self.subspace.axes.shape[1]
         points = np.zeros((_WALKERS, self.subspace.dimension))
@@ -115,22 +122,22 @@ def normal_scores(values: Array) -> Array:
     return special.ndtri((stats.rankdata(values) - 0.5) / len(values))
 
 
-def lesson(
+def training_set(
     points: Array,
     fails: Mask,
     scores: Array,
-    leads: Array,
+    normals: Array,
     active: Array,
     score_sd: float,
     sign_sd: float,
-) -> Lesson:
+) -> TrainingSet:
     dimension = int(active.sum())
     distances = _distances(np.linalg.norm(points * active, axis=1), dimension)
     stiffness = np.r_[
-        np.where(active, dimension, 30.0 * len(active)) * _STIFFNESS, np.ones(len(leads))
+        np.where(active, dimension, 30.0 * len(active)) * _STIFFNESS, np.ones(len(normals))
     ]
-    features = np.column_stack([points, points @ leads.T, distances])
-    return Lesson(features, stiffness, scores, fails, score_sd, sign_sd)
+    features = np.column_stack([points, points @ normals.T, distances])
+    return TrainingSet(features, stiffness, scores, fails, score_sd, sign_sd)
 
 
 def _lengths(points: Array) -> Array:

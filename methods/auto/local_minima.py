@@ -1,7 +1,7 @@
 """Local minima of the surrogate.
 
 Kriging flattens a well that it has only seen from the side, and is too sure that it is shallow.
-A call at the bottom of each hollow finds out.
+A call at the bottom of each local minimum finds out.
 """
 
 from dataclasses import dataclass
