@@ -66,6 +66,9 @@ HOLDERS = {
     "ot.SymbolicFunction(['x', 'k'], ['k * x']), [1], [$])",
     "OpenTURNS' Python": "K = $\nf = ot.PythonFunction(1, 1, lambda x: [K * x[0]])\n"
     "g = ot.ComposedFunction(ot.SymbolicFunction(['x'], ['2 * x']), f)",
+    "OpenTURNS' event": "import pfbench\nK = $\nf = ot.PythonFunction(1, 1, lambda x: [K * x[0]])\n"
+    "y = ot.CompositeRandomVector(f, ot.RandomVector(ot.Normal()))\n"
+    "g = pfbench.Problem.from_openturns(ot.ThresholdEvent(y, ot.Less(), 0.0), 'a').limit_state",
     "another problem": "import pfbench\n"
     "a = pfbench.Problem('a', {'x': stats.norm($)}, lambda x: x)\ng = lambda x: a.inputs",
 }
@@ -104,7 +107,8 @@ def test_a_value_is_judged_wherever_it_is_held(holder):
     first, second = (HOLDERS[holder].replace("$", k) for k in ("1.0", "1.5"))
     assert change(first, second).endswith(" changed")
     assert "counts as" not in change(first, second)
-    assert change(first, f"# A comment.\n{first}") is None
+    harmless = "# A comment." if holder in ("eval", "globals") else "UNUSED = 1"
+    assert change(first, f"{harmless}\n{first}") is None
 
 
 @pytest.mark.parametrize("holder", [name for name in HOLDERS if name not in NEVER_SENT])

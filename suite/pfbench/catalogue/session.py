@@ -5,36 +5,21 @@ import copy
 import pickle
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
 from ..compat import format_2
-from ..core import pickling
 from ..core.errors import UsageError, describe
 from ..core.method_spec import Method
 from ..core.problem import Problem
 from ..versions import problems as versions
-from ..versions.identity import Identity, Walk, change_in_identity
-from ..versions.imports import is_users_module
+from ..versions.sending import Sent, module_of, pickled
 from . import registry
 
 _PLUGIN = """from pfbench.catalogue import session
 session.receive(__file__)
 """
-
-
-@dataclass(frozen=True)
-class _SentProblem:
-    """pickles: first with the user's other modules as imports, which a pool of processes needs;
-    then with them as they are in memory, for when an import gives other values.
-    """
-
-    pickles: list[bytes]
-    identity: Identity
 
 
 @contextlib.contextmanager
@@ -59,8 +44,8 @@ def as_plugins(methods: Sequence[str]) -> Iterator[list[Path]]:
         plugin = Path(scratch, "pfbench_session.py")
         plugin.write_text(_PLUGIN)
         paths = [str(Path(entry).resolve()) for entry in sys.path]
-        pickled = [_pickled(method, [_module_of(method.function)]) for method in loose]
-        sent = paths, pickled, [*map(_sent, registry.handed_problems)], versions.FOUND_BY_G
+        items = ([*map(_sent, kind)] for kind in (loose, registry.handed_problems))
+        sent = paths, *items, versions.FOUND_BY_G
         plugin.with_suffix(".pickle").write_bytes(pickle.dumps(sent))
         yield [plugin]
 
@@ -107,50 +92,22 @@ def _as_it_is_now(problem: Problem) -> Problem:
     return now
 
 
-def _walk(problem: Problem) -> Walk:
-    functions = [problem.limit_state, *(low.model for low in problem.low_fidelity)]
-    return Walk(functions, versions.home_of(problem))
-
-
-def _sent(problem: Problem) -> _SentProblem:
-    walk, own = _walk(problem), _module_of(problem.limit_state)
-    pickles = [_pickled(problem, [own])]
-    if any(map(is_users_module, walk.modules - {own, "__main__"})):
-        with contextlib.suppress(UsageError):
-            pickles.append(_pickled(problem, walk.modules))
-    return _SentProblem(pickles, walk.identity | {"unjudged": None})
-
-
-def _received(sent: _SentProblem) -> Problem:
-    for pickled in sent.pickles:
-        problem = pickle.loads(pickled)
-        here = _walk(problem).identity | {"unjudged": None}
-        if not (change := change_in_identity(sent.identity, here)):
-            return problem
-    # Each job checks the others, where a probe may yet show that the difference does not matter.
-    if problem.version is not None:
-        raise UsageError(f"{problem.name} is not the model that you hold: {change}")
-    return problem
-
-
-def _module_of(function: Any) -> str:
-    return getattr(function, "__module__", None) or ""
-
-
-def _pickled(item: Method | Problem, whole: Iterable[str]) -> bytes:
-    """The user's modules among `whole` go as they are in memory: importing one may run a script."""
-    already = cloudpickle.list_registry_pickle_by_value()
-    names = [name for name in whole if name in sys.modules and name not in already]
-    modules = [sys.modules[name] for name in names if is_users_module(name)]
+def _sent(item: Method | Problem) -> Any:
     try:
-        for module in modules:
-            cloudpickle.register_pickle_by_value(module)
-        return pickling.dumps(item)
+        if isinstance(item, Method):
+            return pickled(item, [module_of(item.function)])
+        functions = [item.limit_state, *(low.model for low in item.low_fidelity)]
+        return Sent(item, functions, versions.home_of(item))
     except Exception as error:
         raise UsageError(
             f"{item.name} cannot be sent to a worker ({describe(error)}). Open files and "
             "connections inside the function, or put it in a plug-in file"
         ) from None
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _received(sent: Sent) -> Problem:
+    problem, change = sent.received()
+    # Without a version each job checks, and a probe may yet show that the difference is harmless.
+    if change and problem.version is not None:
+        raise UsageError(f"{problem.name} is not the model that you hold: {change}")
+    return problem

@@ -111,7 +111,11 @@ def _of_our_own(value: Any) -> list[Any] | None:
     if isinstance(value, Problem):
         data = [saved_digest(file) for file in value.data_files]
         return [value.inputs, value.version or value.limit_state, value.system, data]
-    return [value.describe()] if isinstance(value, Inputs) else None
+    if isinstance(value, Inputs):
+        return [value.describe()]
+    # An event's limit state holds a digest of its caller's whole file, for its fingerprint.
+    is_event = type(value).__module__.endswith(".openturns_events") and hasattr(value, "code")
+    return [type(value), vars(value) | {"code": None}] if is_event else None
 
 
 def _of_openturns(value: Any) -> list[Any]:
