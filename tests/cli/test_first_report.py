@@ -25,7 +25,7 @@ def installed(shared_shell, wheel):
     shell, folder = shared_shell, shared_shell.folder / "installed"
     wheel.extractall(folder)
     baseline = folder / "pfbench/reports/baseline"
-    for archive in baseline.glob("*.gz"):
+    for archive in baseline.iterdir():
         archive.unlink()
 
     def command(words):
@@ -66,6 +66,24 @@ def test_an_edited_method_is_not_shown_with_its_shipped_runs(installed, shared_s
     assert re.search("monte-carlo: left out, since .*monte_carlo.py changed", done.stderr)
     rows = json.loads((shared_shell.folder / "edited/leaderboard.json").read_bytes())
     assert {row["method"] for row in rows} == {"subset"}
+
+
+def test_a_method_that_the_baseline_knows_to_be_edited_is_shown_and_named(installed, shared_shell):
+    folder = shared_shell.folder / "installed/pfbench"
+    file, listed = folder / "methods/monte_carlo.py", folder / "reports/baseline/superseded.json"
+    text = file.read_text("utf-8")
+    file.write_text(f"{text}\nEDITED = 1\n", "utf-8")
+    listed.write_text('["monte-carlo"]', "utf-8")
+    try:
+        done = installed("run --report named --out third -j 1")
+    finally:
+        file.write_text(text, "utf-8")
+        listed.unlink()
+    note = "Out of date: the shipped runs of monte-carlo were made by earlier code"
+    assert note in done.stderr and "of 1 method. Of those" in done.stdout
+    assert note in (shared_shell.folder / "named/index.html").read_text("utf-8")
+    rows = json.loads((shared_shell.folder / "named/leaderboard.json").read_bytes())
+    assert {row["method"] for row in rows} == {"subset", "monte-carlo"}
 
 
 @pytest.mark.slow

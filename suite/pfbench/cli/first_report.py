@@ -17,7 +17,7 @@ from ..scoring.nightly.replication import Replication, reruns
 from ..scoring.ranking import baseline as stored
 from ..scoring.ranking.ranks import ALL
 from ..storage.archives import packaged_baseline
-from ..storage.results import Results, merge
+from ..storage.results import Results, merge, superseded_in
 from ..storage.store import Contents, Store
 from ..studies.plan import Plan
 from ..studies.slice import slice_of
@@ -32,10 +32,11 @@ def first_report(
     """The runs that it asked of `carry_out`, which stores them in `out`."""
     print("Reading the shipped runs, to make a few of each method again here.", flush=True)
     shipped = merge([Store(packaged_baseline()).read()])
-    results = stored.still_standing(shipped)
+    superseded = superseded_in(packaged_baseline())
+    results = stored.still_standing(shipped, superseded)
     for warning in results.warnings:
         print(printable(warning), file=sys.stderr)
-    plan = slice_of(results.runs, time_limit)
+    plan = slice_of([run for run in results.runs if run.method not in superseded], time_limit)
     checked = carry_out(plan) if plan.series else []
     found, joined = reruns(checked, results.runs), []
     if (plan := _newcomers(shipped, results, time_limit)).series:

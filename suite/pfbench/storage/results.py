@@ -1,5 +1,6 @@
 """The contents of one or more stores, merged into one set of runs."""
 
+import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,6 +12,8 @@ from ..core.outcome import Run, Series, options_text
 from ..versions.staleness import Current, edited_since
 from .older_versions import OlderVersions
 from .store import Contents, Record, Store
+
+SUPERSEDED = "superseded.json"
 
 
 @dataclass(frozen=True)
@@ -28,14 +31,34 @@ class Results:
 
 def load_results(folders: Sequence[Path], all_versions: bool = False) -> Results:
     results = merge((Store(folder).read() for folder in folders), all_versions)
-    edited = [
+    edited = edited_methods(results)
+    known = [name for folder in folders for name in superseded_in(folder) if name in edited]
+    warnings = [
         f"{name} has been edited since its runs were made ({change}): run it again"
-        for name, about in results.methods.items()
-        if "version" in about
-        and not about.get("older")
-        and (change := edited_since(about["version"]))
+        for name, change in edited.items()
+        if name not in known
     ]
-    return replace(results, warnings=results.warnings + edited)
+    return replace(results, warnings=[*superseded_note(known), *results.warnings, *warnings])
+
+
+def edited_methods(results: Results) -> dict[str, str]:
+    """What has changed in each method whose files no longer hold the code that made its runs."""
+    described = {n: m for n, m in results.methods.items() if "version" in m and not m.get("older")}
+    return {name: change for name, m in described.items() if (change := edited_since(m["version"]))}
+
+
+def superseded_in(folder: Path) -> list[str]:
+    """The methods whose runs a baseline still ships, although it knows that they have changed."""
+    file = folder / SUPERSEDED
+    return json.loads(file.read_bytes()) if file.is_file() else []
+
+
+def superseded_note(methods: Sequence[str]) -> list[str]:
+    note = (
+        f"Out of date: the shipped runs of {', '.join(methods)} were made by earlier code, and "
+        "today's may give other numbers and times. `pfbench renew` runs them again"
+    )
+    return [note] if methods else []
 
 
 def merge(stores: Iterable[Contents], all_versions: bool = False) -> Results:

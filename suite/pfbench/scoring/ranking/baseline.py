@@ -11,11 +11,11 @@ from ...catalogue import registry
 from ...core.errors import UsageError
 from ...core.method_spec import Method
 from ...core.outcome import Series, options_text
-from ...storage.results import Results, merge, planned_cells
+from ...storage.results import Results, edited_methods, merge, planned_cells, superseded_note
 from ...storage.store import Contents
 from ...studies.manifest import make_manifest
 from ...studies.plan import Plan
-from ...versions.staleness import Current, edited_since, is_as_described
+from ...versions.staleness import Current, is_as_described
 from ..table import as_answered, runs_table
 from .field import Field, Kind, as_budget, field_of, paper_only
 
@@ -40,17 +40,17 @@ def usable_problems(baseline: Results, wanted: Collection[str]) -> tuple[list[st
     return usable, refused
 
 
-def still_standing(baseline: Results) -> Results:
+def still_standing(baseline: Results, superseded: Collection[str] = ()) -> Results:
     """Without the methods that have been edited and the problems that have changed.
 
     Another version of a library outdates nothing here: those are the runs as they were shipped.
+
+    superseded: edited methods that are kept and named, since a field without them would mislead.
     """
     usable, refused = usable_problems(baseline, ())
-    edited = {
-        name: change
-        for name, about in baseline.methods.items()
-        if "version" in about and (change := edited_since(about["version"]))
-    }
+    edited = edited_methods(baseline)
+    named = [name for name in superseded if edited.pop(name, None)]
+    baseline = replace(baseline, warnings=[*superseded_note(named), *baseline.warnings])
     if not (refused or edited):
         return baseline
     notes = [f"{name} is left out: {why}" for name, why in refused.items()]
