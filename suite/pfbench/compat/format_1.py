@@ -18,7 +18,7 @@ from ..core.outcome import Record
 from ..core.sources import hash_files, source_files
 from ..versions.imports import code_of
 from ..versions.loading import content_id
-from ..versions.methods import Version
+from ..versions.methods import RESULTS_VERSION, Version
 from .fingerprint import digest
 
 Description = dict[str, Any]  # of a problem or a method, in a manifest
@@ -102,3 +102,14 @@ def _saved_before(record: Record, about: Description) -> bool:
 @functools.cache
 def _released() -> dict[str, Any]:
     return json.loads(Path(__file__).with_suffix(".json").read_bytes())
+
+
+def code_hash(problem: Entry[Any], method: Entry[Any]) -> str:
+    """Changes whenever anything that the pair's runs are computed with changes."""
+    return digest([installation_hash(problem, method), problem.item.fingerprint])
+
+
+def installation_hash(problem: Entry[Any], method: Entry[Any]) -> str:
+    """`code_hash` without the fingerprint, which may hold a path that differs between machines."""
+    sources = [hash_files(source_files(entry.file)) for entry in (problem, method) if entry.file]
+    return digest([RESULTS_VERSION, [*map(_installed, _LIBRARIES)], sources])

@@ -53,6 +53,18 @@ def hash_files(files: Iterable[Path]) -> str:
     return hashlib.sha256(b"\0".join(contents)).hexdigest()[:16]
 
 
+def imported_names(tree: ast.AST) -> list[str]:
+    """All that its import statements may name, with the dots of a relative one in front."""
+    found = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            found += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            start = "." * node.level + (f"{node.module}." if node.module else "")
+            found += [start + alias.name for alias in node.names]
+    return found
+
+
 def _local_imports(file: Path) -> Iterator[Path]:
     package_root = file.parent
     while (package_root / "__init__.py").exists():
@@ -60,8 +72,8 @@ def _local_imports(file: Path) -> Iterator[Path]:
     own_package = file.relative_to(package_root).parts[0]
     # What lies beside an installed package is other libraries, and no part of it.
     is_installed = _holds_installed_packages(package_root)
-    for level, dotted in _imports(file.read_bytes()):
-        parts = dotted.split(".")
+    for name in _imports(file.read_bytes()):
+        level, parts = len(name) - len(name.lstrip(".")), name.lstrip(".").split(".")
         if not level and (parts[0] == "pfbench" or (is_installed and parts[0] != own_package)):
             continue
         base = file.parents[level - 1] if level else package_root
@@ -76,12 +88,5 @@ def _holds_installed_packages(folder: Path) -> bool:
 
 
 @functools.lru_cache(maxsize=1024)
-def _imports(source: bytes) -> list[tuple[int, str]]:
-    found = []
-    for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.Import):
-            found += [(0, alias.name) for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            prefix = f"{node.module}." if node.module else ""
-            found += [(node.level, prefix + alias.name) for alias in node.names]
-    return found
+def _imports(source: bytes) -> list[str]:
+    return imported_names(ast.parse(source))

@@ -1,4 +1,4 @@
-"""Where a run came from: code, commit, library versions and hardware."""
+"""Where a run came from: commit, library versions and hardware."""
 
 import functools
 import importlib.metadata
@@ -9,42 +9,8 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
-from ..catalogue.registry import Entry
-from ..compat.fingerprint import digest
-from ..core.method_spec import Method
-from ..core.problem import Problem
-from ..core.sources import hash_files, source_files
-
 _HARNESS = Path(__file__).parents[1]
-# The harness's files that can change a run's numbers.
-_RUN_PATH = ("core", "runtime")
 _NUMERICS = ("numpy", "scipy", "openturns", "scikit-learn")
-
-
-def code_hash(problem: Entry[Problem], method: Entry[Method]) -> str:
-    """Changes whenever anything that the pair's runs are computed with changes."""
-    return digest([_shared_code(), problem.item.fingerprint, *_sources(problem, method)])
-
-
-def installation_hash(problem: Entry[Problem], method: Entry[Method]) -> str:
-    """`code_hash` without the fingerprint, which may hold a path that differs between machines."""
-    return digest([_shared_code(), *_sources(problem, method)])
-
-
-def _sources(problem: Entry[Problem], method: Entry[Method]) -> list[str]:
-    return [_hash_sources(file) for file in (problem.file, method.file) if file]
-
-
-@functools.cache
-def _hash_sources(file: Path) -> str:
-    return hash_files(source_files(file))
-
-
-@functools.cache
-def _shared_code() -> str:
-    libraries = [environment()["versions"][name] for name in _NUMERICS]
-    files = (file for room in _RUN_PATH for file in (_HARNESS / room).glob("*.py"))
-    return digest([hash_files(files), libraries])
 
 
 @functools.cache

@@ -16,7 +16,7 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
-from ..core.sources import PLUGIN_PACKAGES
+from ..core.sources import PLUGIN_PACKAGES, imported_names
 from .loading import EXECUTED_BY, parsed
 
 OWN = "<own file>"  # a key that outlives the renaming of a plug-in
@@ -163,14 +163,9 @@ def _imported(file: Path, module: str, code: Code) -> list[str]:
 
 @functools.cache
 def _named_in(tree: ast.AST) -> tuple[set[str], bool]:
-    names, is_dynamic = set(), False
+    names, is_dynamic = set(imported_names(tree)), False
     for node in ast.walk(tree):
         match node:
-            case ast.Import(aliases):
-                names |= {alias.name for alias in aliases}
-            case ast.ImportFrom(module, aliases, level):
-                start = "." * level + (f"{module}." if module else "")
-                names |= {start + alias.name for alias in aliases}
             case ast.Attribute(ast.Attribute(ast.Attribute(_, "methods") | ast.Name("methods"))):
                 names.add("pfbench.methods." + ast.unparse(node).rpartition("methods.")[2])
             case ast.Attribute(ast.Attribute(ast.Name("pfbench"), "methods"), family):
