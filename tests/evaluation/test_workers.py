@@ -1,3 +1,4 @@
+import importlib
 import os
 import subprocess
 import sys
@@ -144,6 +145,27 @@ def test_a_plugins_functions_reach_workers_that_are_not_forked(tmp_path, monkeyp
     simulator = pfbench.problem("shared").simulator(None)
     assert simulator(np.array([[5.0]]))[1].tolist() == [3]
     simulator.close()
+
+
+@pytest.mark.slow
+def test_workers_that_are_not_forked_run_the_model_that_the_caller_holds(tmp_path, monkeypatch):
+    monkeypatch.setenv("PFBENCH_PORTABLE", "1")
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "settings.py").write_text("K = 1")
+    settings = importlib.import_module("settings")
+    settings.K, variable = 2, stats.Normal(mu=10, sigma=1)
+
+    def late(r):
+        import settings
+
+        return r - settings.K
+
+    def run(g):
+        problem = pfbench.Problem("p", {"r": stats.norm()}, g, pointwise=True, workers=2)
+        return pfbench.run(problem, lambda task: pfbench.Estimate(task.g([0])[0] / 100))
+
+    assert run(lambda r: variable.mean() * settings.K).pf == 0.2
+    assert "a worker has another model (settings.K changed)" in run(late).message
 
 
 def test_in_a_sandbox(shell):

@@ -8,7 +8,7 @@ laid to the right call.
 import contextlib
 import math
 import multiprocessing
-import sys
+import pkgutil
 from collections.abc import Iterable
 from multiprocessing import connection, util
 from typing import Any
@@ -84,21 +84,17 @@ class Workers(Layer):
         return f"at {where}, the limit state ended its process, with status {process.exitcode}"
 
     def _start(self) -> Any:
-        model = self._model if children.can_fork() else _pickled(self._model)
+        model = self._model if children.can_fork() else _sent(self._model)
         ours, theirs = multiprocessing.Pipe()
         self._processes[ours] = children.start_function(_serve, theirs, model, self._log)
         theirs.close()
         return ours
 
 
-def _pickled(model: Model) -> bytes:
-    import cloudpickle
-
-    for name, module in list(sys.modules.items()):
-        if name.startswith("pfbench_plugin_"):  # loaded from a file, so not to be imported there
-            cloudpickle.register_pickle_by_value(module)
+def _sent(model: Model) -> Any:
+    """For a process that is no fork. `versions` is a folder above, so it is found by name."""
     try:
-        return cloudpickle.dumps(model)
+        return pkgutil.resolve_name("pfbench.versions.sending:Sent")(model, [model.function])
     except Exception as error:
         cause = f"the limit state cannot be sent to a worker ({describe(error)})"
         raise EvaluationError(f"{cause}; give workers=1") from None
@@ -107,16 +103,17 @@ def _pickled(model: Model) -> bytes:
 def _serve(pipe: Any, model: Any, log: str | None) -> None:
     from threadpoolctl import threadpool_limits
 
-    if isinstance(model, bytes):
-        import cloudpickle
-
+    change = None
+    if not isinstance(model, Model):
         with captured(log):
-            model = cloudpickle.loads(model)
+            model, change = model.received()
         threadpool_limits(1)  # as in the run itself, so that sums round alike
     with contextlib.suppress(EOFError, OSError, KeyboardInterrupt), captured(log):
         while True:
             call = pipe.recv()
             try:
+                if change:
+                    raise EvaluationError(f"a worker has another model ({change}); give workers=1")
                 answer = model.answer(call)
             except EvaluationError as error:
                 answer = str(error)

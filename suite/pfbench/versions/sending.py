@@ -21,7 +21,7 @@ class Sent:
     also goes with them as they are in memory, for when an import gives other values.
     """
 
-    def __init__(self, holder: object, functions: Sequence[Any], home: Path) -> None:
+    def __init__(self, holder: object, functions: Sequence[Any], home: Path = Path()) -> None:
         walk, own = Walk([*functions], home), {module_of(functions[0]), "__main__"}
         self._home, self._identity = home.absolute(), _judged(walk)
         self._pickles = [pickled((holder, functions), own)]
