@@ -14,7 +14,8 @@ from importlib import resources
 from pathlib import Path
 from typing import NamedTuple
 
-PLUGIN_GROUP = "pfbench.plugins"  # of entry points
+from ..core.sources import PLUGIN_GROUP
+
 USER_FOLDER = Path("reference")  # under the working directory
 
 

@@ -21,12 +21,11 @@ from ..core.errors import UsageError, describe, unknown
 from ..core.limits import whole_number
 from ..core.method_spec import NEEDS, RESERVED, TRAITS, Entry, Item, Method
 from ..core.problem import Problem, checked_name
-from ..core.sources import PLUGIN_PACKAGES
+from ..core.sources import PLUGIN_GROUP, PLUGIN_PACKAGES
 from ..versions import loading
 from ..versions.imports import code_of, is_users_file
 from ..versions.problems import LOADED_FROM
 from . import fresh_names
-from .index import PLUGIN_GROUP
 
 _FRESH = "pfbench.problems._fresh"
 

@@ -12,6 +12,7 @@ from pathlib import Path
 
 _INSTALLED = tuple({sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib")})
 
+PLUGIN_GROUP = "pfbench.plugins"  # of entry points
 # Top-level names of the installed packages that have brought in plug-ins.
 PLUGIN_PACKAGES: set[str] = set()
 
