@@ -3,9 +3,12 @@ import os
 import subprocess
 import sys
 import time
+from pathlib import PureWindowsPath
 
 import psutil
 from distributed import Client
+
+from pfbench.studies.engines.dask import _relative_names
 
 PLUGIN = """
 import os, pathlib, time
@@ -56,7 +59,21 @@ def cluster_in(folder):
             process.wait()
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_table_of_xdist(shell, tmp_path_factory):
+def test_files_on_two_drives_keep_their_places_on_each():
+    here, *files = map(
+        PureWindowsPath,
+        ["C:/me/work", "c:/Me/lib/a.py", "D:/models/a.py", "D:/models/data/a.py", "//nas/x/a.py"],
+    )
+    assert _relative_names(here, files) == dict(
+        zip(
+            [here, *files], ["0/work", "0/lib/a.py", "1/a.py", "1/data/a.py", "2/a.py"], strict=True
+        )
+    )
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_table_of_xdist_and_stops_with_none(
+    shell, forking_popen, tmp_path_factory
+):
     own_files = {"mine.py": PLUGIN, "helper.py": "SIZE = 100", "load.txt": "1.0"}
     for name, text in own_files.items():
         shell.write(name, text)
@@ -77,15 +94,30 @@ def test_a_cluster_that_loses_a_worker_gives_the_table_of_xdist(shell, tmp_path_
     shell("run study.toml -j 2 --out local", status=1)
     with cluster_in(tmp_path_factory.mktemp("cluster")) as client:
         command = f"run study.toml --scheduler {client.scheduler.address} --out remote"
-        process = subprocess.Popen(shell.command(command), cwd=shell.folder)
-        while len(shell.run_files("remote")) < 3:
-            assert process.poll() is None
-            time.sleep(0.02)
+
+        def start(until_stored, more=""):
+            how = {"env": os.environ | {"PFBENCH_WORKER_WAIT": "1"}, "stderr": subprocess.PIPE}
+            words = shell.command(f"{command} {more}")
+            process = forking_popen(words, cwd=shell.folder, text=True, **how)
+            while len(shell.run_files("remote")) < until_stored:
+                assert process.poll() is None
+                time.sleep(0.02)
+            return process
+
+        process = start(3)
         # The workers must have been sent these files: they cannot read them from here.
         for name in own_files:
             (shell.folder / name).unlink()
         psutil.Process(next(iter(client.run(os.getpid).values()))).kill()
         assert len(shell.run_files("remote")) < 121
-        assert process.wait(240) == 1
-    assert shell.rows("remote") == shell.rows("local")
-    assert len(shell.rows("remote")) == 121
+        assert "no worker" not in process.communicate(timeout=240)[1] and process.returncode == 1
+        assert shell.rows("remote") == shell.rows("local")
+        assert len(shell.rows("remote")) == 121
+
+        for name, text in own_files.items():
+            shell.write(name, text)
+        process = start(121 + 3, "--seed 1")
+        psutil.Process(*client.run(os.getpid).values()).kill()
+        said = process.communicate(timeout=240)[1]
+    assert process.returncode == 1 and "no worker for 1 s" in said and "resumes" in said
+    assert 121 + 3 <= len(shell.rows("remote")) < 2 * 121

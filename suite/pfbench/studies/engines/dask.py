@@ -3,33 +3,41 @@
 The scheduler needs only Dask: it unpickles each task, so a task holds nothing of pfbench.
 """
 
+import contextlib
 import importlib
+import math
 import os
 import pickle
+import queue
+import sys
 import tempfile
 import threading
 import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
-from distributed import Client, KilledWorker, as_completed
+from distributed import Client, KilledWorker
 
 from ...compat.engines import also_for_dicts
 from ...core.errors import UsageError
+from ...core.limits import positive_number
 from ..messages import Deliver, Job, Lost, decode, encode
 from .sandbox import Sandbox
 
 BATCH_SECONDS = 1.0  # long beside Dask's cost for a task, and little to lose with a worker
 MOST_IN_BATCH = 200
+WAIT_VARIABLE, WAIT_SECONDS = "PFBENCH_WORKER_WAIT", 600  # for a new worker, once all have gone
+_POLL_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
 class Shipment:
-    """A user's files, with paths relative to the folder that holds them all."""
+    """A user's files, with paths relative to the folder that holds them all on their drive."""
 
     token: str
     files: dict[str, bytes]
@@ -39,44 +47,93 @@ class Shipment:
     @classmethod
     def of(cls, plugins: Sequence[Path], files: Sequence[Path]) -> "Shipment":
         here = Path.cwd().resolve()
-        root = Path(os.path.commonpath([here, *(file.parent for file in files)]))
-        contents = {file.relative_to(root).as_posix(): file.read_bytes() for file in files}
-        names = [plugin.relative_to(root).as_posix() for plugin in plugins]
-        return cls(uuid.uuid4().hex, contents, names, here.relative_to(root).as_posix())
+        names = _relative_names(here, [*files, *plugins])
+        contents = {names[file]: file.read_bytes() for file in files}
+        return cls(uuid.uuid4().hex, contents, [names[plugin] for plugin in plugins], names[here])
+
+
+def _relative_names(here: PurePath, files: Sequence[PurePath]) -> dict[PurePath, str]:
+    """No relative path leads from one drive to another, so each gets a folder of its own."""
+    drives: dict[PurePath, list[PurePath]] = {}
+    for folder in (here, *(file.parent for file in files)):
+        drives.setdefault(type(folder)(folder.anchor), []).append(folder)
+    names: dict[PurePath, str] = {}
+    for number, (first, *others) in enumerate(drives.values()):
+        root = next(p for p in (first, *first.parents) if all(f.is_relative_to(p) for f in others))
+        under = [path for path in (here, *files) if path.is_relative_to(root)]
+        names |= {path: f"{number}/{path.relative_to(root).as_posix()}" for path in under}
+    return names
 
 
 @also_for_dicts
 def run_jobs(jobs: Sequence[Job], shipment: Shipment, address: str, deliver: Deliver) -> None:
+    workers = _Workers()
     try:
         client = Client(address, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:
         raise UsageError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:
         try:
-            _run_batches(client, jobs, shipment, deliver)
+            _run_batches(client, workers, jobs, shipment, deliver)
+        except CancelledError:
+            raise ConnectionError(f"the Dask scheduler at {address} has gone") from None
         finally:
-            client.run(_by_name(), "_clear_away", shipment.token, on_error="ignore")
+            with contextlib.suppress(Exception):  # the scheduler may have gone
+                client.run(_by_name(), "_clear_away", shipment.token, on_error="ignore")
 
 
-def _run_batches(client: Client, jobs: Sequence[Job], shipment: Shipment, deliver: Deliver) -> None:
+class _Workers:
+    """The first may take hours to leave a queue. But once all have gone, none may ever come."""
+
+    def __init__(self) -> None:
+        given: Any = os.environ.get(WAIT_VARIABLE) or WAIT_SECONDS
+        with contextlib.suppress(ValueError):
+            given = float(given)
+        self._patience = positive_number(WAIT_VARIABLE, given)
+        self._deadline, self._is_waiting = math.inf, False
+
+    def threads(self, client: Client) -> int:
+        if client.status != "running":
+            raise CancelledError
+        if count := sum(client.nthreads().values()):
+            self._deadline, self._is_waiting = time.monotonic() + self._patience, False
+        elif time.monotonic() > self._deadline:
+            raise TimeoutError(
+                f"the Dask cluster has had no worker for {self._patience:g} s; they may have "
+                f"reached their walltime ({WAIT_VARIABLE} sets this wait)"
+            )
+        elif not self._is_waiting:
+            self._is_waiting = True
+            print("The Dask cluster has no worker; waiting for one.", file=sys.stderr, flush=True)
+        return count
+
+
+def _run_batches(
+    client: Client, workers: _Workers, jobs: Sequence[Job], shipment: Shipment, deliver: Deliver
+) -> None:
     # A task and not scattered data, so that the scheduler can make it again if its worker dies.
     shipped = client.submit(
         pickle.loads, pickle.dumps(vars(shipment)), key=f"pfbench-files-{shipment.token}"
     )
-    waiting, finished = deque(range(len(jobs))), as_completed(loop=client.loop)
+    waiting = deque(range(len(jobs)))
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     seconds_each: dict[tuple[str, str], float] = {}
-    batches: dict[str, list[int]] = {}
+    batches: dict[Any, list[int]] = {}
     on_worker = _by_name()
     while waiting or batches:
-        slots = 2 * max(1, sum(client.nthreads().values()))
+        slots = 2 * max(1, workers.threads(client))
         while waiting and len(batches) < slots:
             positions = _next_batch(waiting, jobs, seconds_each, slots)
             key = f"pfbench-{shipment.token}-{positions[0]}"
             batch = encode([jobs[p] for p in positions])
-            finished.add(client.submit(on_worker, "_run_batch", shipped, batch, key=key))
-            batches[key] = positions
-        future = next(finished)
-        positions = batches.pop(future.key)
+            future = client.submit(on_worker, "_run_batch", shipped, batch, key=key)
+            future.add_done_callback(finished.put)
+            batches[future] = positions
+        try:
+            future = finished.get(timeout=_POLL_SECONDS)
+        except queue.Empty:
+            continue
+        positions = batches.pop(future)
         try:
             answers = decode(future.result())
         except ImportError as error:
