@@ -1,6 +1,8 @@
 """One run may serve several budgets, but only where separate runs would give the same table."""
 
 import contextlib
+import ctypes
+import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -45,6 +47,22 @@ def on_a_thread(task):
         return Estimate(0.5 if pool.submit(crude, task, 500).exception() else 0.25)
 
 
+def called_back(task):
+    """ctypes swallows what a callback raises."""
+    ctypes.CFUNCTYPE(None)(lambda: crude(task, 500) and None)()
+    return Estimate(1 / (1 + task.calls))
+
+
+def reads_in_a_fork(task):
+    if (pid := os.fork()) == 0:
+        os._exit(len(str(task.budget)))
+    return Estimate(1 / os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]))
+
+
+def in_a_comprehension(task):
+    return Estimate(min(1, len([task.g(task.population(200)) for _ in range(99)])))
+
+
 def asks_if_spent(task):
     while task.calls < 500 and not task.spent:
         task.g(task.population(100))
@@ -79,11 +97,15 @@ MADE_UP = {
     "catches": (catches, 4),
     "suppresses": (suppresses, 4),
     "on a thread": (on_a_thread, 3),
+    "called back": (called_back, 3),
+    "in a comprehension": (in_a_comprehension, 1),
     "asks if spent": (asks_if_spent, 3),
     "asks what is affordable": (asks_what_is_affordable, 2),
     "reads late": (reads_late, 4),
     "crashes late": (crashes_late, 1),
 }
+if hasattr(os, "fork"):
+    MADE_UP["reads in a fork"] = reads_in_a_fork, 5
 
 
 def shared_and_separate(method, problem="rastrigin", budgets=BUDGETS, **options):
@@ -105,6 +127,7 @@ def shared_and_separate(method, problem="rastrigin", budgets=BUDGETS, **options)
     ), len(made)
 
 
+@pytest.mark.filterwarnings("ignore:.*multi-threaded", "ignore:Exception ignored")
 @pytest.mark.parametrize("name", MADE_UP)
 def test_shared_runs_equal_separate_ones_and_cost_less(name):
     method, cost = MADE_UP[name]
@@ -150,6 +173,27 @@ def test_a_study_stores_a_run_for_each_budget_and_a_crash_costs_only_its_own(she
     )
     rows = [(row["status"], row["pf"]) for row in shell.rows("results")]
     assert rows == [("error", None), ("budget", 0.01)]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it sends a POSIX signal")
+def test_the_death_of_an_engines_worker_is_stored_only_for_the_budget_that_caused_it(shell):
+    shell.write(
+        "mine.py",
+        """
+        import os, time, psutil, pfbench
+
+        @pfbench.method("mine")
+        def mine(task):
+            if task.budget == 300 and task.rep == 0:
+                psutil.Process().parent().kill()
+                time.sleep(60)
+            return pfbench.Estimate(1 / task.budget)
+        """,
+    )
+    command = "run --plugin mine.py --problem branin --method mine --reps 2 --budgets 100,300 -j 2"
+    shell(command, status=1, forked=False)
+    rows = sorted((row["rep"], row["status"], row["pf"] or 0) for row in shell.rows("results"))
+    assert rows == [(0, "error", 0), (0, "ok", 1 / 100), (1, "ok", 1 / 300), (1, "ok", 1 / 100)]
 
 
 def test_either_key_replaces_the_other(tmp_path):
