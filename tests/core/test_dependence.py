@@ -2,6 +2,7 @@
 
 import cloudpickle
 import numpy as np
+import openturns as ot
 import pytest
 from scipy import stats
 
@@ -62,6 +63,16 @@ def test_inputs_that_move_as_one(kind, sign):
         np.testing.assert_array_equal(copy.from_standard(u), x)
 
 
+def test_openturns_copula_of_inputs_that_move_as_one():
+    marginals = [ot.Normal(m.mean(), m.std()) for m in THREE.values()]
+    copula = ot.BlockIndependentCopula([ot.IndependentCopula(1), ot.MinCopula(2)])
+    found = Inputs(ot.JointDistribution(marginals, copula)).correlation
+    np.testing.assert_allclose(found, FULL, atol=1e-12)
+    mixed = ot.Mixture([ot.MinCopula(3), ot.IndependentCopula(3)])
+    with pytest.raises(UsageError, match="MinCopula cannot be combined with a Mixture"):
+        Inputs(ot.JointDistribution(marginals, mixed))
+
+
 def test_like_lognormals_may_have_a_measured_correlation_of_one():
     pair = {"a": pfbench.lognormal(1, cov=0.3), "b": pfbench.lognormal(5, cov=0.3)}
     x = Inputs(pair, pearson=1).sample(20, np.random.default_rng(0))
@@ -83,6 +94,7 @@ def test_a_correlation_of_one_in_form_and_in_openturns_own_sample():
         (field(100).astype(np.float32), 1e-6),
         (field(100).round(6), 1e-5),
         (field(60).round(3), 1e-2),
+        (np.char.mod("%.4g", field(50)).astype(float), 1e-3),
         (np.corrcoef(np.random.default_rng(0).normal(size=(12, 5))), 1e-10),
     ],
 )

@@ -61,6 +61,8 @@ def test_a_correlation_table_in_another_order():
         TABLE.to_dict(),
         dict(TABLE.items()),
         TABLE.stack(),
+        [row for _, row in TABLE.iterrows()],
+        TABLE.to_dict("records"),
         {"wind": {"snow": 0.7167}},
         {("snow", "wind"): 0.7167},
         pd.DataFrame(PLAIN),
@@ -98,7 +100,15 @@ def test_inputs_that_are_named_by_numbers():
         Inputs({1: N(), "1": N()})
 
 
-@pytest.mark.parametrize("kind", [dict, pd.Series])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        dict,
+        pd.Series,
+        lambda signs: pd.DataFrame([signs]),
+        lambda signs: next(pd.DataFrame([signs]).itertuples(index=False)),
+    ],
+)
 def test_monotone_by_name(kind):
     signs, given = {"wind": -1, "span": 1, "snow": -1, "r": 1}, {"span": 4.0, **LOADS}
     assert Problem("p", given, margin, monotone=kind(signs)).monotone == (1, -1, -1)
@@ -133,6 +143,7 @@ def described():
         lambda: Problem("p", BEAM, FORMULA),
         lambda: Problem("p", BEAM, FORMULA, pointwise=True),
         lambda: Problem("p", BEAM, described()),
+        lambda: Problem("p", BEAM, FORMULA.__call__),
         lambda: Problem("p", {"unused": N(), "span": 3, **BEAM}, FORMULA),
         lambda: Problem("p", joint(["Strength (kN)", "LIVE", "dead [kN]"]), FORMULA),
         lambda: Problem.from_openturns(event(FORMULA, list(BEAM)), "p"),
@@ -205,7 +216,15 @@ def test_points_by_name():
     table = pd.DataFrame(x, columns=list(LOADS)).assign(g=0.0)[["wind", "g", "r", "snow"]]
     sample = ot.Sample(np.ascontiguousarray(table[ORDER]))
     sample.setDescription(ORDER)
-    for given in (table, table.to_dict("list"), pd.DataFrame(x), sample, ot.Sample(x)):
+    for given in (
+        table,
+        table.to_dict("list"),
+        table.to_dict("records"),
+        list(table.itertuples()),
+        pd.DataFrame(x),
+        sample,
+        ot.Sample(x),
+    ):
         np.testing.assert_array_equal(inputs.points(given), x)
         np.testing.assert_array_equal(inputs.logpdf(given), inputs.logpdf(x))
         np.testing.assert_array_equal(inputs.with_constants(given)[:, :3], x)

@@ -28,6 +28,8 @@ def test_a_normal_truncated_far_out():
         (ABOVE_SIX, lambda q: stats.norm.isf(q * special.ndtr(-6))),
         (CUT(ot.Normal(), ot.Interval(7.0, 40.0)), lambda q: stats.norm.isf(q * special.ndtr(-7))),
         (CUT(ABOVE_SIX, 6.5, CUT.LOWER), lambda q: stats.norm.isf(q * special.ndtr(-6.5))),
+        (ot.TruncatedNormal(0, 1, 6, np.inf), lambda q: stats.norm.isf(q * special.ndtr(-6))),
+        (ot.TruncatedNormal(0, 1, 6, 1e30), lambda q: stats.norm.isf(q * special.ndtr(-6))),
         (CUT(ot.Logistic(), 24.0, CUT.LOWER), lambda q: stats.logistic.isf(q * special.expit(-24))),
         (
             CUT(ot.LogNormal(0, 0.3), 5.0, CUT.LOWER),
@@ -45,7 +47,8 @@ def test_a_repaired_upper_tail_has_its_closed_form(given, exact):
 
 
 def test_a_lower_tail_a_mixture_and_another_copula():
-    twin = stats.truncnorm(6, np.inf)
+    twin, found = stats.truncnorm(6, np.inf), Inputs({"x": ABOVE_SIX})["x"]
+    assert (found.mean(), found.std()) == pytest.approx((twin.mean(), twin.std()), rel=1e-4)
     below = Inputs({"x": CUT(ot.Normal(), -6.0, CUT.UPPER)}).from_standard([-6.0])
     assert below[0, 0] == pytest.approx(-twin.isf(special.ndtr(-6)))
     for blend in (
@@ -86,7 +89,10 @@ def test_a_users_quantiles_are_solved_from_the_tail():
     np.testing.assert_allclose(found, Z, atol=1e-9)
 
 
-@pytest.mark.parametrize("given", [levelling(4.1, False), ABOVE_SIX.exp(), 2 * ABOVE_SIX])
+@pytest.mark.parametrize(
+    "given",
+    [levelling(4.1, False), ABOVE_SIX.exp(), 2 * ABOVE_SIX, ot.MaximumDistribution(ABOVE_SIX, 3)],
+)
 def test_a_tail_beyond_repair_is_refused_by_name(given):
     with pytest.raises(UsageError, match="quantiles of input 'snow' fail"):
         Inputs({"r": stats.norm(), "snow": given})
@@ -102,7 +108,7 @@ def test_a_tail_that_fails_only_very_far_out_gets_a_warning():
     [
         stats.arcsine(), stats.beta(0.2, 0.3), stats.gamma(0.05), stats.truncnorm(6, np.inf),
         stats.cauchy(), stats.uniform(1e9, 1e-3), stats.lognorm(4), stats.weibull_min(0.3, 5),
-        stats.rv_histogram(([1, 0, 2], [0, 1, 2, 3])), stats.truncate(stats.Normal(), lb=6),
+        stats.rv_histogram(([1, 0, 2], [0, 1, 2, 3])), stats.exp(stats.Normal()),
         ot.Arcsine(), ot.Student(3), ot.NonCentralChiSquare(1, 1), ot.Normal(2e11, 1e10),
         ot.Gamma(2, 1e7), ot.Normal().exp(), CUT(ot.Normal(5, 1), 6.0, CUT.LOWER),
         CUT(ot.Gumbel(), ot.Interval(0.0, 3.0)), ot.TruncatedNormal(0, 1, 6, 40),

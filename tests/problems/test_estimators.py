@@ -36,7 +36,9 @@ def test_the_cap_on_samples_holds_for_the_estimator_too():
 
 
 def test_a_closed_form_comes_before_the_estimator():
-    record = values.compute(plane(exact=PF, estimator=given_the_first_input), most_samples=500)
+    with pytest.warns(UserWarning, match="comes from exact, not estimator"):
+        problem = plane(exact=PF, estimator=given_the_first_input)
+    record = values.compute(problem, most_samples=500)
     assert (record["pf"], record["origin"]) == (PF, "exact")
 
 

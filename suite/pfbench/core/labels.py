@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from types import MethodType
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,22 @@ def listed(names: Iterable[Any], most: int = 20) -> str:
 
 def is_pandas(thing: object) -> bool:
     return any(kind.__module__.startswith("pandas") for kind in type(thing).__mro__)
+
+
+def _has_keys(thing: object) -> bool:
+    return isinstance(thing, Mapping) or (is_pandas(thing) and hasattr(thing, "keys"))
+
+
+def _with_keys(given: Any) -> Any:
+    """A named tuple as a dict, and a list of labelled rows as a DataFrame."""
+    if hasattr(given, "_asdict"):
+        return given._asdict()
+    first = given[0] if isinstance(given, list | tuple) and given else None
+    if _has_keys(first) or hasattr(first, "_asdict"):
+        import pandas as pd
+
+        return pd.DataFrame([_with_keys(row) for row in given])
+    return given
 
 
 def as_labels(keys: Iterable[Any], names: Sequence[str]) -> list[str] | None:
@@ -45,9 +62,10 @@ def positions(what: str, labels: Sequence[str], names: Sequence[str]) -> list[in
 
 def labelled_points(x: Any, names: Sequence[str]) -> Any:
     """A DataFrame, a dict of columns, or a Series for one point, in the order of `names`."""
+    x = _with_keys(x)
     if hasattr(x, "columns"):
         keys = list(x.columns)
-    elif isinstance(x, Mapping) or (is_pandas(x) and hasattr(x, "keys")):
+    elif _has_keys(x):
         keys = list(x.keys())
         if len(names) == 1 and not isinstance(x, Mapping) and names[0] not in keys:
             return x  # a column of points, whose labels are those of the rows
@@ -67,11 +85,12 @@ def labelled_matrix(what: str, given: Any, columns: Sequence[str], random: Seque
 
     A table may have further rows, and one empty triangle. A dict may leave out what is 0.
     """
+    given = _with_keys(given)
     if hasattr(given, "dims") and hasattr(given, "to_pandas"):  # xarray
         given = given.to_pandas()
     if hasattr(given, "columns"):
         return _from_table(what, given, random)
-    if not (isinstance(given, Mapping) or (is_pandas(given) and hasattr(given, "items"))):
+    if not _has_keys(given):
         return given
     where = {name: i for i, name in enumerate(random)}
     matrix = np.full((len(random), len(random)), np.nan)
@@ -120,7 +139,10 @@ def _mirrored(matrix: Array) -> Array:
 
 def labelled_values(what: str, given: Any, columns: Sequence[str]) -> dict[str, Any] | None:
     """A dict or a Series with a value for some of `columns`, or None for a plain sequence."""
-    if not (isinstance(given, Mapping) or (is_pandas(given) and hasattr(given, "keys"))):
+    given = _with_keys(given)
+    if is_pandas(given) and given.ndim == 2:
+        given = given.squeeze(axis=0 if len(given) == 1 else 1)
+    if not _has_keys(given) or getattr(given, "ndim", 1) != 1:
         return None
     labels = as_labels(given.keys(), columns)
     if labels is None and not isinstance(given, Mapping):
@@ -159,10 +181,13 @@ def in_order_of(function: Any, names: Sequence[str], what: str) -> Any:
 
 def argument_names(function: Any) -> list[str] | None:
     """Of an OpenTURNS function, or of a scikit-learn model that was fitted to a DataFrame."""
-    if hasattr(function, "getInputDescription"):
-        return list(function.getInputDescription())
-    fitted = getattr(getattr(function, "__self__", None), "feature_names_in_", None)
-    return None if fitted is None else list(fitted)
+    owner = function.__self__ if isinstance(function, MethodType) else function
+    # Any other method may be the user's own, which arranges the columns itself.
+    name = getattr(function, "__name__", "") if owner is not function else "__call__"
+    if name == "__call__" and hasattr(owner, "getInputDescription"):
+        return list(owner.getInputDescription())
+    is_fitted = name in ("predict", "decision_function") and hasattr(owner, "feature_names_in_")
+    return list(owner.feature_names_in_) if is_fitted else None
 
 
 def matched_order(what: str, own: Sequence[str], names: Sequence[str]) -> list[int] | None:

@@ -123,6 +123,10 @@ class Problem:
         self.limit_state = in_order_of(limit_state, self.inputs.columns, "the limit state")
         self.exact = None if exact is None else float(exact)
         self.quadrature, self.estimator = quadrature, estimator
+        origins = {"exact": exact, "quadrature": quadrature, "estimator": estimator}
+        if len(given := [word for word, origin in origins.items() if origin is not None]) > 1:
+            unused = " and ".join(given[1:])
+            warnings.warn(f"P_f of {name!r} comes from {given[0]}, not {unused}", stacklevel=2)
         self.family = checked_name("family", family or name)
         self.stochastic = bool(stochastic)
         self.low_fidelity = _low_fidelity(low_fidelity, self.inputs)

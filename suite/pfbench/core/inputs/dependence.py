@@ -18,7 +18,7 @@ from .normal_scores import from_scores
 _TERMS = 200
 _REACH = 12.0  # in standard deviations of a normal score
 _AT_THE_END = 1e-9  # of the correlations that a pair can have
-_NEAR_ENOUGH = 1e-3  # how far an entry of the copula for a measured matrix may be moved
+_NEAR_ENOUGH = 5e-3  # how far an entry of the copula for a measured matrix may be moved
 _JITTERS = 10.0 ** np.arange(-13, -5)
 # The copula's correlation, from that of the ranks of two continuous inputs.
 _FROM_RANKS = {
@@ -109,7 +109,8 @@ def _cholesky(matrix: Array) -> Array | None:
 
 def _within_rounding(kind: str, matrix: Array, names: Sequence[str]) -> Array:
     """A semidefinite matrix that differs only as the rounding of the entries can explain."""
-    decimals = next((k for k in range(7) if np.allclose(matrix, matrix.round(k), 0, 1e-12)), 7)
+    large = matrix[np.abs(matrix) >= 0.1]  # a small entry may have been printed with more decimals
+    decimals = next((k for k in range(7) if np.allclose(large, large.round(k), 0, 1e-12)), 7)
     # An entry such as 0.9 or 0.85 was chosen, not rounded.
     rounding = 0.5 * 10.0 ** -(decimals if decimals >= 3 else 7)
     valid = _without_negative_eigenvalues(matrix)
@@ -139,7 +140,7 @@ def _indefinite(what: str, matrix: Array, valid: Array, names: Sequence[str]) ->
         f"{what} is not positive definite, even within rounding: its smallest eigenvalue is "
         f"{values[0]:.3g}, so the entries among {listed(involved, 8)} contradict each other. "
         f"A valid matrix nearby differs by up to {abs(valid - matrix).max():.2g}: it has "
-        f"{valid[i, j]:.4g} for {names[i]!r} and {names[j]!r}, in place of {matrix[i, j]:.4g}"
+        f"{valid[i, j]:.7g} for {names[i]!r} and {names[j]!r}, in place of {matrix[i, j]:.7g}"
     )
 
 

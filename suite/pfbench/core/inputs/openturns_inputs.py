@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy import linalg, stats
 
 from ..arrays import Array
 from ..errors import UsageError
@@ -67,7 +67,9 @@ class Marginal:
         else:
             getters = ("getAntecedent", "getDistribution")
             found = [getattr(inner, name)() for name in getters if hasattr(inner, name)]
-        return [Marginal("a part", part) for part in found if part.getDimension() == 1]
+        # The greatest of many variables has their joint distribution as its part.
+        found = [p.getMarginal(i) for p in found for i in range(min(p.getDimension(), 10))]
+        return [Marginal("a part", part) for part in found]
 
     def as_stated(self) -> Any:
         """The same law from its parts, if that is more exact than OpenTURNS' own.
@@ -78,14 +80,13 @@ class Marginal:
         inner = ot.Distribution(self.distribution).getImplementation()
         if isinstance(inner, ot.TruncatedDistribution):
             return Truncated(self.parts()[0].as_stated(), *_ends(inner.getBounds()))
-        if isinstance(inner, ot.TruncatedNormal):  # what OpenTURNS makes of the above in a sum
+        if isinstance(inner, ot.TruncatedNormal):
             parent = ot.Normal(inner.getMu(), inner.getSigma())
             ends, span = np.array([inner.getA(), inner.getB()]), parent.getRange()
             own = span.getLowerBound()[0], span.getUpperBound()[0]
+            # Within a sum, OpenTURNS turns the above into this, and its range into bounds.
             is_own = np.abs(ends - own) < 1e-9 * inner.getSigma()
-            if is_own.any():
-                low, high = np.where(is_own, [-np.inf, np.inf], ends)
-                return Truncated(Marginal("a part", parent), low, high)
+            return Truncated(Marginal("a part", parent), *np.where(is_own, [-np.inf, np.inf], ends))
         if isinstance(inner, ot.Mixture) and inner.isContinuous():
             weights = np.array(inner.getWeights())
             parts = [part.as_stated() for part in self.parts()]
@@ -196,7 +197,26 @@ def split_joint(distribution: Any) -> tuple[dict[str, Any], Array | None, Any]:
     copula = distribution.getCopula()
     if copula.getImplementation().getClassName() == "NormalCopula":
         return marginals, np.array(copula.getShapeMatrix()), None
+    if "class=MinCopula" in repr(copula):
+        return marginals, _as_gaussian(copula), None
     return marginals, None, distribution
+
+
+def _as_gaussian(copula: Any) -> Array:
+    """For one in which inputs move as one, since OpenTURNS' Rosenblatt map is wrong there."""
+    inner, size = ot.Distribution(copula).getImplementation(), copula.getDimension()
+    if isinstance(inner, ot.BlockIndependentCopula):
+        return linalg.block_diag(*map(_as_gaussian, inner.getCopulaCollection()))
+    if isinstance(inner, ot.MinCopula):
+        return np.ones((size, size))
+    if inner.hasIndependentCopula():
+        return np.eye(size)
+    if isinstance(inner, ot.NormalCopula):
+        return np.array(inner.getShapeMatrix())
+    raise UsageError(
+        f"a MinCopula cannot be combined with a {inner.getClassName()}. Give the inputs that move "
+        "as one a `correlation` of 1, or make them one input"
+    )
 
 
 def input_names(distribution: Any) -> list[str]:

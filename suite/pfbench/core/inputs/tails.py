@@ -15,7 +15,7 @@ from ..arrays import SMALLEST_TAIL, Array
 from ..errors import UsageError
 from .atoms import Blend, WithAtoms
 from .marginals import has_atoms, in_words, is_constant
-from .normal_scores import ScoreMap
+from .normal_scores import ScoreMap, from_scores
 
 _SCORES = np.array([0, 1, 2, 3, 4, 4.5, 5, 5.5, 6, 6.5])
 _TAILS = special.ndtr(-_SCORES)
@@ -43,9 +43,9 @@ def sound(what: str, marginal: Any) -> Any:
         return marginal  # `mixture` has checked its parts
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        if np.isnan(_tried(marginal.cdf, np.array(_middle_and_spread(marginal)[:1]))).all():
-            return marginal  # it has quantiles alone, and so nothing to check them against
         law = marginal.as_stated() if hasattr(marginal, "as_stated") else marginal
+        if np.isnan(_tried(law.cdf, np.array([_middle_and_spread(law)[0], 0]))).all():
+            return marginal  # it has quantiles alone, and so nothing to check them against
         lost = _lost_in_parts(marginal) if law is marginal else 0
         faults = _faults(marginal, law)
         if faults and not has_atoms(marginal):
@@ -60,12 +60,12 @@ def sound(what: str, marginal: Any) -> Any:
                 f"{fault}, so P_f would be wrong. Write the distribution in another way, such as "
                 "with SciPy's own families or with a formula for each tail"
             )
-        warnings.warn(f"{fault}. Do not trust a P_f below {1000 * worst:.0e}", stacklevel=2)
+        warnings.warn(f"{fault}. Do not trust a P_f below {100 * worst:.0e}", stacklevel=2)
     return marginal
 
 
 class Truncated:
-    """The tails and the density of a marginal that is cut to [low, high]."""
+    """A marginal that is cut to [low, high]. Its quantiles are only as good as its parent's."""
 
     def __init__(self, parent: Any, low: float, high: float) -> None:
         self.parent, (start, end) = parent, parent.support()
@@ -82,8 +82,20 @@ class Truncated:
         inside = np.clip(x, self.low, self.high) == x
         return np.where(inside, self.parent.logpdf(x) - np.log(self.mass), -np.inf)
 
+    def ppf(self, q: ArrayLike) -> Array:
+        return self._quantile(np.asarray(q), np.subtract(1, q))
+
+    def isf(self, q: ArrayLike) -> Array:
+        return self._quantile(np.subtract(1, q), np.asarray(q))
+
     def support(self) -> tuple[float, float]:
         return self.low, self.high
+
+    def _quantile(self, below: Array, above: Array) -> Array:
+        below = self._tail("cdf", self.low, 0) + below * self.mass
+        above = self._tail("sf", self.high, 0) + above * self.mass
+        smaller = np.minimum(below, above)
+        return np.where(below < above, self.parent.ppf(smaller), self.parent.isf(smaller))
 
     def _between(self, a: Any, b: Any) -> Array:
         """From the parent's smaller tails, whose difference keeps its digits."""
@@ -108,7 +120,7 @@ class Repaired:
     def __init__(self, marginal: Any, law: Any) -> None:
         self.marginal, self.law = marginal, law
         self._kept_to, reaches = {}, []
-        middle, spread = _middle_and_spread(marginal)
+        middle, spread = _middle_and_spread(law)
         for side, (sign, tail, _) in _SIDES.items():
             wrong = np.flatnonzero(_is_wrong(marginal, law, side, _RIGHT))
             self._kept_to[side] = np.r_[1, _TAILS][wrong[0]] if wrong.size else _TAILS[-1]
@@ -139,16 +151,21 @@ class Repaired:
         return self._quantile(q, "upper", "lower")
 
     def mean(self) -> float:
-        return self.marginal.mean()
+        return self.marginal.mean() if self.law is self.marginal else self._moments()[0]
 
     def std(self) -> float:
-        return self.marginal.std()
+        return self.marginal.std() if self.law is self.marginal else self._moments()[1]
 
     def support(self) -> tuple[float, float]:
         return self.law.support()
 
     def __str__(self) -> str:
         return f"{in_words(self.marginal)}, with its far quantiles solved for"
+
+    def _moments(self) -> tuple[float, float]:
+        z = np.linspace(-7, 7, 141)
+        x, weights = from_scores(self, z), special.softmax(-(z**2) / 2)
+        return float(weights @ x), float(np.sqrt(weights @ (x - weights @ x) ** 2))
 
     def _quantile(self, q: ArrayLike, side: str, other: str) -> Array:
         tail = np.array(q, dtype=float).ravel()
@@ -209,7 +226,7 @@ def _is_wrong(marginal: Any, law: Any, side: str, tolerance: float) -> Any:
     """Whether the true quantile of each of the tails is beyond rounding from the marginal's."""
     sign, tail, quantile = _SIDES[side]
     x = _tried(getattr(marginal, quantile), _TAILS)
-    sizes = np.abs(x), _middle_and_spread(marginal)[1]
+    sizes = np.abs(x), _middle_and_spread(law)[1]
     step = sign * (1e-9 * np.maximum(*sizes) + 1e-6 * np.minimum(*sizes))
     before, inside, outside = (_tried(getattr(law, tail), x + n * step) for n in (-100, -1, 1))
     is_right = (inside >= _TAILS * (1 - tolerance)) & (outside <= _TAILS * (1 + tolerance))
