@@ -181,7 +181,7 @@ def in_order_of(function: Any, names: Sequence[str], what: str) -> Any:
 
 def argument_names(function: Any) -> list[str] | None:
     """Of an OpenTURNS function, or of a scikit-learn model that was fitted to a DataFrame."""
-    owner = function.__self__ if isinstance(function, MethodType) else function
+    owner: Any = function.__self__ if isinstance(function, MethodType) else function
     # Any other method may be the user's own, which arranges the columns itself.
     name = getattr(function, "__name__", "") if owner is not function else "__call__"
     if name == "__call__" and hasattr(owner, "getInputDescription"):
