@@ -191,7 +191,7 @@ def _log_sum(first: Array, second: Array, subtract: Any) -> Array:
     return gain + larger
 
 
-_CLOSED_FORMS = {"norm": _Normal, "lognorm": _Lognormal, "uniform": _Uniform}
+CLOSED_FORMS = {"norm": _Normal, "lognorm": _Lognormal, "uniform": _Uniform}
 
 
 def _group_key(marginal: Any) -> Any:
@@ -202,8 +202,8 @@ def _group_key(marginal: Any) -> Any:
     name, parameters = scipy_parameters(marginal)
     values = [np.asarray(value) for value in parameters.values()]
     is_plain = all(v.ndim == 0 and v.dtype.kind in "iuf" and v.itemsize <= 8 for v in values)
-    if is_plain and name in _CLOSED_FORMS:
-        return (_CLOSED_FORMS[name],)
+    if is_plain and name in CLOSED_FORMS:
+        return (CLOSED_FORMS[name],)
     if not is_plain or _overrides_a_method(marginal) or _overrides_a_method(family):
         return _Shared, id(marginal)
     if type(family) is not type(getattr(stats, name, None)):  # it may hold data of its own

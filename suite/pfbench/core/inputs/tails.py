@@ -14,8 +14,8 @@ from scipy import special
 from ..arrays import SMALLEST_TAIL, Array
 from ..errors import UsageError
 from .atoms import Blend, WithAtoms
-from .marginals import has_atoms, in_words, is_constant
-from .normal_scores import ScoreMap, from_scores
+from .marginals import has_atoms, in_words, is_constant, scipy_parameters
+from .normal_scores import CLOSED_FORMS, ScoreMap, from_scores
 
 _SCORES = np.array([0, 1, 2, 3, 4, 4.5, 5, 5.5, 6, 6.5])
 _TAILS = special.ndtr(-_SCORES)
@@ -28,13 +28,14 @@ _SIDES = {"lower": (-1, "cdf", "ppf"), "upper": (1, "sf", "isf")}
 def with_sound_tails(inputs: Mapping[str, Any]) -> dict[str, Any]:
     """The same inputs, with those repaired that need it."""
     distinct = {id(m): (name, m) for name, m in reversed(list(inputs.items()))}
+    distinct = {k: v for k, v in distinct.items() if scipy_parameters(v[1])[0] not in CLOSED_FORMS}
     scipys = [m for _, m in distinct.values() if hasattr(m, "dist")]
     passed = {id(m) for m, fine in zip(scipys, _round_trips(scipys), strict=True) if fine}
     checked = {
         key: marginal if key in passed else sound(f"input {name!r}", marginal)
         for key, (name, marginal) in distinct.items()
     }
-    return {name: checked[id(marginal)] for name, marginal in inputs.items()}
+    return {name: checked.get(id(marginal), marginal) for name, marginal in inputs.items()}
 
 
 def sound(what: str, marginal: Any) -> Any:
