@@ -4,6 +4,8 @@ It is the HL-RF iteration with a line search, on forward differences. The `form`
 find β itself, uses OpenTURNS' solvers.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -22,6 +24,11 @@ _MOST_ITERATIONS, _MOST_HALVINGS, _BISECTIONS = 12, 3, 5
 _RADII = (2.5, 4.0, 5.5, 7.0)
 _MOST_AXES = 3
 MARGIN = 0.75  # a region this much farther out than another adds little to it
+
+
+def beyond(distance: Any, share: float) -> Any:
+    """The distance past which lies only `share` of the probability that lies past `distance`."""
+    return -special.ndtri_exp(special.log_ndtr(-distance) + np.log(share))
 
 
 class Search:

@@ -66,4 +66,4 @@ def _estimate(pf: float, search: Search, hessian: bool = False) -> pfbench.Estim
     message = f"{found} design points were found; only the nearest counts" if found > 1 else ""
     diagnostics = {"beta": search.points[0].distance, "design_points": found}
     estimate = pfbench.Estimate(pf, message=message, diagnostics=diagnostics)
-    return search.noise.reported(estimate, search.noise.fault(hessian))
+    return search.noise.reported(search.judged(estimate), search.noise.fault(hessian))

@@ -1,7 +1,7 @@
 """The search for design points: the points of g = 0 nearest the origin of standard normal space."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count, islice
 from typing import Any, Literal
 
@@ -12,6 +12,7 @@ import pfbench
 from pfbench import Array
 
 from ..factors import orthonormal_axes
+from ..first_order import beyond
 from ..options import check_at_least
 from .event import GaveUp, LimitState, loosen_for, not_converged, typical_size, with_steps_for
 from .gradients import FAR, StepsUnfit, WatchedG
@@ -101,6 +102,33 @@ class Search:
         if self.noise.check_hessian(u, value, slopes, forward, hessian):
             self.points = []
             self._start_at(u)
+
+    def judged(self, estimate: pfbench.Estimate, depth: float | None = None) -> pfbench.Estimate:
+        """With a warning if g takes the origin's sign again within `depth` of the nearest point.
+
+        By default that is where a tenth of FORM's probability is left. It costs one call, and if
+        that warns, one more where half is left, which can make the run `not-converged`.
+        """
+        nearest = self.points[0]
+        origin_fails = nearest.result.getIsStandardPointOriginInFailureSpace()
+
+        def ends_before(distance: float) -> bool:
+            value = self._g.once(distance / nearest.distance * nearest.u[None])[0]
+            return (value <= 0) == origin_fails
+
+        farthest = beyond(nearest.distance, 0.1) if depth is None else nearest.distance + depth
+        if nearest.distance == 0 or not estimate.converged or not ends_before(farthest):
+            return estimate
+        halfway = beyond(nearest.distance, 0.5)
+        is_thin = ends_before(min(halfway, farthest))
+        within = (min(halfway, farthest) if is_thin else farthest) - nearest.distance
+        message = (
+            f"g {'fails' if origin_fails else 'is safe'} again within {within:.2g} standard "
+            "deviations beyond the design point, so the region there is a thin layer, which "
+            f"{'this method takes for a half-space' if depth is None else 'a step can pass over'}"
+        )
+        message = "; ".join(filter(None, [estimate.message, message]))
+        return replace(estimate, converged=not is_thin, message=message)
 
     def _went_far(self) -> bool:
         return any(np.linalg.norm(np.frombuffer(key)) > FAR for key in self._g.known)

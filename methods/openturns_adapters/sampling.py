@@ -1,6 +1,9 @@
 """Methods that average independent samples: points, directions or lines."""
 
+import math
+from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -25,6 +28,7 @@ _MOST_WEIGHTED_INPUTS = 200
 _RADIUS = 8.0
 # The library loses a root that lies on a step, as at a whole β with its own step of 1.
 STEP = 0.99
+_THIN_ON_RAYS = "g fails in a layer so thin that a step can pass over it: give a smaller step"
 
 
 @pfbench.method("form-is", needs=["deterministic"], traits=["adapter"], source=SOURCE)
@@ -74,10 +78,14 @@ def directional(
     level: the confidence of the interval.
     """
     _check(n, level)
-    lines, limit_state = _lines(task, n)
+    rays = _Rays(task.dimension)
+    lines, limit_state = _lines(task, n, rays.note)
     directions = ot.RandomDirection(task.dimension)
     algorithm = ot.DirectionalSampling(limit_state.event(), _strategy(roots, step), directions)
-    return average(limit_state, algorithm, lines, level)
+    estimate = average(limit_state, algorithm, lines, level)
+    if estimate.converged and rays.are_mostly_thinner(step):
+        return replace(estimate, converged=False, message=_THIN_ON_RAYS)
+    return estimate
 
 
 @pfbench.method("ot-line", needs=["deterministic"], traits=["adapter"], source=SOURCE)
@@ -104,6 +112,7 @@ def line(
     search = Search(task, solver, restarts)
     if not search.points:
         return search.without_a_point()
+    thin = search.judged(pfbench.Estimate(0.0), depth=step)  # before the lines spend the budget
     lines, limit_state = _lines(task, n)
     limit_state.scale = search.limit_state.scale
     strategy = partial(_strategy, roots, step, search.noise.level)
@@ -111,7 +120,35 @@ def line(
     algorithm.setAdaptiveImportantDirection(adaptive)
     # A strategy keeps g at the start of its first line for all lines, so each gets a new one.
     algorithm.setProgressCallback(lambda _: algorithm.setRootStrategy(strategy()))
-    return search.noise.reported(average(limit_state, algorithm, lines, level))
+    return search.noise.reported(_with_warning(average(limit_state, algorithm, lines, level), thin))
+
+
+class _Rays:
+    """Where g failed on each ray from the origin."""
+
+    def __init__(self, dimension: int) -> None:
+        self._axis = np.sqrt(np.arange(2, dimension + 2))  # a projection tells the rays apart
+        self._calls: dict[float, list[tuple[float, bool]]] = defaultdict(list)
+
+    def note(self, u: Array, values: Array) -> None:
+        for point, value in zip(u, values, strict=True):
+            if radius := math.sqrt(point @ point):
+                self._calls[round(point @ self._axis / radius, 9)].append((radius, value <= 0))
+
+    def are_mostly_thinner(self, width: float) -> bool:
+        """Of the rays that fail, whether most are safe again within `width`."""
+        thin = []
+        for calls in self._calls.values():
+            if failed := [radius for radius, fails in calls if fails]:
+                ends = [radius for radius, fails in calls if not fails and radius > max(failed)]
+                thin.append(min(ends, default=math.inf) - min(failed) < width)
+        return sum(thin) > len(thin) / 2
+
+
+def _with_warning(estimate: pfbench.Estimate, verdict: pfbench.Estimate) -> pfbench.Estimate:
+    if estimate.converged:
+        return replace(estimate, converged=verdict.converged, message=verdict.message)
+    return estimate
 
 
 def _strategy(roots: Roots, step: float, noise_level: float = 0.0) -> Any:
@@ -129,13 +166,16 @@ def _check(n: int | None, level: float) -> None:
     check_probabilities(level=level)
 
 
-def _lines(task: pfbench.Task, n: int | None) -> tuple[int, LimitState]:
+def _lines(
+    task: pfbench.Task, n: int | None, note: Callable[[Array, Array], None] = lambda *_: None
+) -> tuple[int, LimitState]:
     """The most lines to follow, and a g that ends the last of them where the budget does."""
 
     def g(u: Array) -> Array:
         if n is None and task.spent:
             raise Spent
-        return g_within_reach(task, u)
+        note(u, values := g_within_reach(task, u))
+        return values
 
     return n or task.budget or _DEFAULT_LINES, LimitState(task, g)
 

@@ -28,6 +28,7 @@ def found_at(u):
     """A search that knows the design point."""
     point, unscaled = design_points.DesignPoint(np.array(u), None), SimpleNamespace(scale=1.0)
     known = {"points": [point], "direction": point.u, "limit_state": unscaled}
+    known["judged"] = lambda estimate, depth: estimate
     return lambda *_: SimpleNamespace(**known, noise=Noise(None, len(u), 1e-5))
 
 
