@@ -13,7 +13,7 @@ from ..first_order import NO_FAILURE, Search
 from ..intervals import LEVEL, lognormal_interval
 from ..options import check_at_least, check_positive, check_probabilities
 from ..resampling import effective_size
-from .roots import DEEPEST, MOST_STEPS, roots
+from .roots import DEEPEST, MOST_STEPS, Crossings, crossings, ends
 
 SOURCE = (
     "Papaioannou and Straub (2021), Combination line sampling for structural reliability analysis"
@@ -24,6 +24,8 @@ _FEWEST_LINES, _SMALLEST_BATCH, _LARGEST_BATCH = 100, 5, 500
 _NEARER = 0.02
 _ROOT_ERROR = 0.002  # of P_f, which more lines do not mend
 _FEWEST_EFFECTIVE = 10
+_THINNEST = 0.2
+_THIN = "g fails only in a thin layer, which the search on a line can pass over"
 _SIDEWAYS = "g also fails at right angles to the lines, where they may not reach"
 
 
@@ -61,14 +63,17 @@ def line_sampling(
 def _sample(
     task: pfbench.Task, aim: "_Aim", target: float, max_lines: int, level: float
 ) -> pfbench.Estimate:
-    chances, weights, answer = np.empty(0), np.empty(0), None
+    chances, weights, depths, answer = np.empty(0), np.empty(0), np.empty(0), None
     while len(chances) < max_lines:
         wanted = int(np.clip(len(chances) // 4, _SMALLEST_BATCH, _LARGEST_BATCH))
-        cost = MOST_STEPS * (2 if aim.behind else 1)  # no line is left unfinished
+        cost = MOST_STEPS * (1 + bool(aim.behind) + aim.is_bounded)  # no line is left unfinished
         if not (count := task.affordable(min(wanted, max_lines - len(chances)) * cost) // cost):
             break
-        found, turned = aim.lines(task, count)
-        chances = np.append(chances, found)
+        try:
+            found, turned = aim.lines(task, count)
+        except pfbench.BudgetExhausted:  # valleys took more calls than were set aside
+            break
+        chances, depths = np.append(chances, found.chances), np.append(depths, found.depths)
         weights = np.append(weights, np.full(count, special.ndtr(-aim.distance)))
         aim, answer = turned, _estimate(chances, weights, level)
         task.record(answer.pf, answer.lower, answer.upper, answer.level)
@@ -76,6 +81,8 @@ def _sample(
             break
     if answer is None:
         raise pfbench.BudgetExhausted("the budget left too few calls for a line")
+    if answer.pf and chances[depths < _THINNEST].sum() > chances.sum() / 2:
+        return replace(answer, converged=False, message=_THIN)
     return answer
 
 
@@ -84,33 +91,43 @@ class _Aim:
     """The line through the origin along `direction` fails from `distance` on, with g's `slope`.
 
     behind: the same for the opposite direction, if g fails there too.
+    is_bounded: some line has been seen to leave the failure region again.
     """
 
     direction: Array
     distance: float
     slope: float
     behind: "_Aim | None" = None
+    is_bounded: bool = False
 
     @classmethod
     def along(cls, task: pfbench.Task, direction: Array, guess: float) -> "_Aim":
         origin = np.zeros((1, task.dimension))
-        (root,), (slope,) = roots(task.g_standard, origin, direction, guess, math.nan)
-        return cls(direction, max(root, DEEPEST) if root < math.inf else guess, slope)
+        found = crossings(task.g_standard, origin, direction, guess, math.nan)
+        (root,), (slope,) = found.entries, found.slopes
+        distance = max(root, DEEPEST) if root < math.inf else guess
+        return cls(direction, distance, slope, is_bounded=found.has_valley)
 
-    def lines(self, task: pfbench.Task, count: int) -> tuple[Array, "_Aim"]:
-        """The failure probability on each of `count` random lines, and the aim for the next."""
+    def crossings(self, task: pfbench.Task, bases: Array, direction: Array) -> Crossings:
+        known = self.distance, self.slope, self.is_bounded
+        return crossings(task.g_standard, bases, direction, *known)
+
+    def lines(self, task: pfbench.Task, count: int) -> tuple[Crossings, "_Aim"]:
+        """What is found on `count` random lines, and the aim for the next."""
         bases = task.rng.standard_normal((count, task.dimension))
         bases -= np.outer(bases @ self.direction, self.direction)
-        t, slopes = roots(task.g_standard, bases, self.direction, self.distance, self.slope)
-        chances = special.ndtr(-t)
-        if (back := self.behind) is not None:
-            others = roots(task.g_standard, bases, -self.direction, back.distance, back.slope)[0]
-            chances = np.minimum(chances + special.ndtr(-others), 1)
+        found = self.crossings(task, bases, self.direction)
+        t = found.entries
+        aim = replace(self, is_bounded=self.is_bounded or found.has_valley)
+        if self.behind is not None:
+            others = self.behind.crossings(task, bases, -self.direction)
+            found = replace(found, chances=np.minimum(found.chances + others.chances, 1))
         distances = np.where(t > 0, np.hypot(np.linalg.norm(bases, axis=1), t), np.inf)
         if distances[best := int(distances.argmin())] >= self.distance - _NEARER:
-            return chances, self
+            return found, aim
         direction = (bases[best] + t[best] * self.direction) / distances[best]
-        return chances, _Aim(direction, float(distances[best]), float(slopes[best]), back)
+        distance, slope = float(distances[best]), float(found.slopes[best])
+        return found, replace(aim, direction=direction, distance=distance, slope=slope)
 
 
 def _first_aim(task: pfbench.Task, search: Search) -> tuple[_Aim, str] | None:
@@ -126,6 +143,10 @@ def _first_aim(task: pfbench.Task, search: Search) -> tuple[_Aim, str] | None:
         return _Aim.along(task, direction, 0.0), ""
     distance = float(np.linalg.norm(point)) * (-1 if search.origin_fails else 1)
     aim, fault = _Aim.along(task, point / distance, distance), ""
+    origin, entry = np.zeros((1, task.dimension)), np.array([aim.distance])
+    if not aim.is_bounded and task.affordable(2 * MOST_STEPS) == 2 * MOST_STEPS:
+        end = ends(task.g_standard, origin, aim.direction, entry)[0]
+        aim = replace(aim, is_bounded=bool(end < math.inf))
     for row in search.failures_away_from(point):
         if search.points[row] @ aim.direction < -distance / 2:
             aim = replace(aim, behind=_Aim.along(task, -aim.direction, distance))
