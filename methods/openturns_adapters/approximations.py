@@ -19,7 +19,8 @@ def form(
     """OpenTURNS' first-order reliability method: Φ(−β), with β the distance to the design point.
 
     solver: the optimiser. Gradients are centred differences.
-    restarts: how many other starts to try if the search from the origin fails.
+    restarts: how many other starts to try if the search from the origin fails. Unless it is 0,
+        the other solvers stand in for one that does not converge.
     """
     search = Search(task, solver, restarts)
     if not search.points:

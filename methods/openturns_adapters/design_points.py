@@ -1,5 +1,7 @@
 """The search for design points: the points of g = 0 nearest the origin of standard normal space."""
 
+import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import count, islice
@@ -21,6 +23,8 @@ Solver = Literal["abdo-rackwitz", "sqp", "cobyla"]
 
 RESTARTS = 4
 _SOLVERS = {"abdo-rackwitz": ot.AbdoRackwitz, "sqp": ot.SQP, "cobyla": ot.Cobyla}
+# Of a solver that stands in for another. Cobyla's own work and SQP's calls grow fast with them.
+_MOST_INPUTS: dict[Solver, float] = {"cobyla": 100, "sqp": 20, "abdo-rackwitz": math.inf}
 _MAX_ITERATIONS = 100  # the library's own
 _SAME_POINT = 0.1
 # The line search weighs |g| against β²/2. With |g| near 1 it creeps, at up to 6 times the calls.
@@ -45,16 +49,17 @@ class DesignPoint:
 class Search:
     """`points` holds the distinct design points that were found, nearest first.
 
-    The search starts at the origin. Only if that fails, as it does when g is symmetric, are all
-    `restarts` other starts tried. Until a point is found, each gradient leaves an estimate in the
-    task's history. No search is made unless the inputs are continuous.
+    The search starts at the origin. If the solver gets under way but does not converge, the other
+    solvers start there. Only if that fails too, or g is symmetric, are all `restarts` other starts
+    tried. Until a point is found, each gradient leaves an estimate in the task's history. No search
+    is made unless the inputs are continuous.
 
     The library's steps and tolerances stand unless `noise` finds some in g.
     """
 
     def __init__(self, task: pfbench.Task, solver: Solver, restarts: int) -> None:
         check_at_least(0, restarts=restarts)
-        self._task, self._solver = task, solver
+        self._task, self._successful = task, solver
         self._g, self._reason = WatchedG(task), ""
         self.points: list[DesignPoint] = []
         self.limit_state, self.noise = LimitState(task, self._g), self._g.noise
@@ -68,10 +73,22 @@ class Search:
         self.limit_state.scale = max(sizes) / _SIZE_OF_G
         if self.noise.check(origin, value, slopes):
             self._g.record_plane(origin, *self._g.linearised(origin))
-        self._start_at(origin)
-        if not self.points:
-            for start in islice(_starts(task.dimension, task.rng), restarts):
-                self._start_at(start)
+        self._search(origin, solver, restarts)
+
+    def _search(self, origin: Array, solver: Solver, restarts: int) -> None:
+        others = [name for name, most in _MOST_INPUTS.items() if len(origin) <= most]
+        solvers = deque([solver, *(name for name in others if name != solver)])
+        if self._start_at(origin, solver) or not restarts:
+            return
+        if self._has_wandered(solver) and any(self._start_at(origin, s) for s in list(solvers)[1:]):
+            return
+        for start in islice(_starts(len(origin), self._task.rng), restarts):
+            if not self._start_at(start, solvers[0]) and self._has_wandered(solvers[0]):
+                solvers.rotate(-1)
+
+    def _has_wandered(self, solver: Solver) -> bool:
+        """Whether the solver is to blame for its failure, and not a start with no way down."""
+        return solver == "cobyla" or self._g.farthest_move > _SAME_POINT
 
     @property
     def direction(self) -> Array:
@@ -101,7 +118,7 @@ class Search:
         value, forward = self._g.linearised(u)
         if self.noise.check_hessian(u, value, slopes, forward, hessian):
             self.points = []
-            self._start_at(u)
+            self._start_at(u, self._successful)
 
     def judged(self, estimate: pfbench.Estimate, depth: float | None = None) -> pfbench.Estimate:
         """With a warning if g takes the origin's sign again within `depth` of the nearest point.
@@ -133,10 +150,11 @@ class Search:
     def _went_far(self) -> bool:
         return any(np.linalg.norm(np.frombuffer(key)) > FAR for key in self._g.known)
 
-    def _start_at(self, start: Array) -> None:
+    def _start_at(self, start: Array, solver: Solver) -> bool:
+        """Whether it found a point, new or not."""
         for _ in range(_MOST_ADAPTATIONS):
             level = self.noise.level
-            found = self._measured(self._solve(start), level)
+            found = self._measured(self._solve(start, solver), level)
             if level / 30 <= self.noise.level <= 2 * level:
                 break
             if found is not None:
@@ -146,9 +164,12 @@ class Search:
         if found and all(np.linalg.norm(found.u - point.u) > _SAME_POINT for point in self.points):
             self.points = sorted([*self.points, found], key=lambda point: point.distance)
             self._task.record(self.points[0].result.getEventProbability())
+        if found:
+            self._successful = solver
+        return found is not None
 
-    def _solve(self, start: Array) -> DesignPoint | None:
-        solver = _SOLVERS[self._solver]()
+    def _solve(self, start: Array, name: Solver) -> DesignPoint | None:
+        solver = _SOLVERS[name]()
         solver.setStartingPoint(start)
         solver.setMaximumIterationNumber(_MAX_ITERATIONS)
         solver.setMaximumCallsNumber(_MAX_ITERATIONS * (2 * len(start) + 10))
@@ -156,7 +177,7 @@ class Search:
             self.limit_state.scale = loosen_for(self.noise, solver)
         algorithm = ot.FORM(solver, self.event)
         try:
-            with self._g.watching(records=not self.points):
+            with self._g.watching(start, records=not self.points):
                 self.limit_state.attempt(algorithm.run)
         except (GaveUp, StepsUnfit) as reason:
             self._reason = str(reason)

@@ -48,6 +48,7 @@ class WatchedG:
     """The solvers return to points that they have had, which here cost no second call.
 
     last: the solver's latest gradient within `FAR` of the origin.
+    farthest_move: how far from its start it has taken a gradient.
     """
 
     def __init__(self, task: pfbench.Task) -> None:
@@ -57,6 +58,7 @@ class WatchedG:
         self.last: Stencil | None = None
         self._records = self._is_watching = False
         self._alarms = self._stalls = 0
+        self._start, self.farthest_move = np.zeros(task.dimension), 0.0
         self._iterate = np.zeros(task.dimension), np.nan
 
     def __call__(self, u: Array) -> Array:
@@ -68,9 +70,10 @@ class WatchedG:
         return values
 
     @contextmanager
-    def watching(self, records: bool) -> Iterator[None]:
+    def watching(self, start: Array, records: bool) -> Iterator[None]:
         """For one run of a solver. With `records`, each gradient leaves an estimate."""
         self.last, self._records, self._is_watching = None, records, True
+        self._start, self.farthest_move = start, 0.0
         try:
             yield
         finally:
@@ -109,6 +112,7 @@ class WatchedG:
         spans, (centre, value) = u[::2] - u[1::2], self._iterate
         if not np.count_nonzero(spans) == np.count_nonzero(spans.diagonal()) == len(spans):
             return
+        self.farthest_move = max(self.farthest_move, np.abs(u.mean(axis=0) - self._start).max())
         if is_new and self._records:
             with np.errstate(invalid="ignore", over="ignore"):
                 slopes = (values[::2] - values[1::2]) / spans.diagonal()

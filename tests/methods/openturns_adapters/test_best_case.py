@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import pfbench
 from pfbench.methods.noise import Noise
@@ -83,6 +83,18 @@ def test_a_search_that_is_cut_off_keeps_its_last_plane():
     whole = pfbench.run(curved, "form")
     short = pfbench.run(curved, "form", budget=whole.calls - 1)
     assert (short.status, short.pf) == ("budget", pytest.approx(whole.pf, rel=1e-3))
+
+
+def test_another_solver_stands_in_for_one_that_does_not_converge():
+    problem = pfbench.problem("damped-oscillator-15")
+    on_boundary = {
+        "type": "eq",
+        "fun": lambda u: problem.limit_state(problem.inputs.from_standard(u[None])),
+    }
+    nearest = optimize.minimize(lambda u: u @ u, np.zeros(8), constraints=on_boundary, tol=1e-9)
+    run = pfbench.run(problem, "sorm", budget=3000)
+    assert run.status == "ok"
+    assert run.diagnostics["beta"] == pytest.approx(np.sqrt(nearest.fun), abs=1e-3)
 
 
 def test_importance_sampling_in_500_inputs(monkeypatch):
