@@ -160,7 +160,7 @@ def _nudged_modes(calls: Calls, point: Array) -> Array:
     """A step along each input, then `point`. The first gradient of a run is checked for noise."""
     noise, steps = calls.noise, np.eye(len(point) + 1, len(point))
     modes = calls.modes_at(point + noise.forward_step * steps)
-    if not noise.calls and calls.left > 2 * (len(steps) + MOST_CHECK_CALLS):
+    if not noise.calls and calls.left > len(steps) + 2 * MOST_CHECK_CALLS:
         *ahead, value = calls.joined(modes)
         with np.errstate(invalid="ignore", over="ignore"):
             slopes = (np.array(ahead) - value) / noise.forward_step

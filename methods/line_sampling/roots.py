@@ -140,10 +140,10 @@ def roots(
 
 def _failing_valleys(
     g: G, bases: Array, direction: Array, seen: list[list[Call]]
-) -> tuple[Array, Array]:
+) -> tuple[np.ndarray, Array]:
     """The lines whose valley fails, and three calls (t, g) on each: before, in and after it."""
     valleys = {row: valley for row, calls in enumerate(seen) if (valley := _valley(calls))}
-    failing = {}
+    failing: dict[int, list[Call]] = {}
     for _ in range(_MOST_VALLEY_STEPS):
         tried = {row: t for row, calls in valleys.items() if (t := _deeper(*calls)) is not None}
         if not tried:

@@ -117,6 +117,11 @@ def test_a_decimal_comma_is_refused_until_it_is_declared(program, how):
     assert program(script, stdin="deck.inp", decimal=",")(load=0.25) == 0.5
 
 
+def test_an_output_that_is_never_read_is_not_dropped_in_silence(program):
+    with pytest.warns(UserWarning, match="output='o' is not used"):
+        program("", output="o", read=lambda folder: 1)
+
+
 def test_a_random_program_gets_a_seed_for_each_call(program):
     solver = program("print(input().split()[1])", b"{{load}} {{seed}}", stdin="deck.inp")
     problem = Problem("p", LOAD, solver, stochastic=True)

@@ -235,7 +235,8 @@ def one_for_each_row(values: Array, rows: int, what: str = LIMIT_STATE) -> Array
 
 def several_modes(count: int) -> EvaluationError:
     got = f"{LIMIT_STATE} returned {count} numbers for one point"
-    return EvaluationError(f"{got}. {_SEVERAL_MODES}")
+    pick = "If only one of them is g, pick it: a Program does so with read= or margin="
+    return EvaluationError(f"{got}. {pick}. {_SEVERAL_MODES}")
 
 
 def _how_to_vectorise(what: str) -> str:

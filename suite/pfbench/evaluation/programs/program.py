@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import tempfile
+import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
 from numbers import Integral
 from pathlib import Path
@@ -96,6 +97,9 @@ class Program(OutsideProgram):
         self._checked: set[str] = set()
         self._stdin, self._output, self._margin = stdin, os.fspath(output), margin
         self._read = reader(read)
+        if callable(read) and self._output != PRINTED:
+            fault = f"output={output!r} is not used, since read= is a function of the whole folder"
+            warnings.warn(fault, stacklevel=2)
         self._time_limit = None if time_limit is None else positive_number("time_limit", time_limit)
         self._folder = None if folder is None else Path(folder).absolute()
         self._note_contents()
