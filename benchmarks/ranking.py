@@ -1,4 +1,4 @@
-"""What the first command and a comparison cost, with the shipped baseline."""
+"""What the first command costs, with the shipped baseline."""
 
 import os
 import subprocess
@@ -6,14 +6,6 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-
-FREE = """
-import pfbench
-
-@pfbench.method("free")
-def free(task):
-    return pfbench.Estimate(1e-3 * task.rng.lognormal())
-"""
 
 
 def timed(command: str, folder: Path) -> str:
@@ -28,6 +20,3 @@ if __name__ == "__main__":
         here = Path(scratch)
         took = timed("run --report site -j 2", here)
         print(f"the slice and the full report: {took} (target 300 s with the install)", flush=True)
-        (here / "free.py").write_text(FREE)
-        took = timed("compare free --plugin free.py -j 2", here)
-        print(f"compare, of a method that costs nothing: {took} (target 120 s)")

@@ -95,7 +95,9 @@ class Evaluator:
         """The points really run, and g there. NaN is an error, never a safe point."""
         try:
             points, values = self(x)
-            if not_safe := len(values) - np.count_nonzero(values > 0):
+            # Most methods ask for one point at a time, and NumPy is slow at that.
+            safe = values.item() > 0 if len(values) == 1 else np.count_nonzero(values > 0)
+            if not_safe := len(values) - safe:
                 if np.count_nonzero(missing := np.isnan(values)):
                     raise self._nan_at(points[missing][0])
                 self._failures += int(not_safe)
@@ -121,7 +123,7 @@ class Evaluator:
             if self._nan_rows:
                 raise self._nan_at(x[min(self._nan_rows)])
             points = self._layer.points_run(x)
-        modes = stacked([found[start] for start in sorted(found)])
+        modes = found[0] if len(found) == 1 else stacked([found[row] for row in sorted(found)])
         if self._on_nan != "error":
             missing = np.isnan(modes)
             self._failed_calls += int(missing.any(axis=1).sum())
@@ -162,17 +164,19 @@ class Evaluator:
         self._layer.close()
         self.log.close()
 
-    def _calls(self, x: Array) -> Iterator[Call]:
-        x, start = self._with_constants(x), 0
+    def _calls(self, x: Array) -> Iterable[Call]:
         noise: Any = self._noise
-        has_seeds = noise and self._problem and self._problem.pointwise
-        if has_seeds:
+        if noise and self._problem and self._problem.pointwise:
             # A stream for each point, so that its value does not depend on who runs it, or when.
             noise = noise.integers(2**63, size=(len(x), 2))
+        batch = Call(0, self._with_constants(x), noise)
+        return (batch,) if self._layer.rows_a_call(len(x)) == len(x) else self._cut(*batch)
+
+    def _cut(self, start: int, x: Array, noise: Any) -> Iterator[Call]:
         while start < len(x) and not self._nan_rows:
-            stop = start + self._layer.rows_a_call(len(x) - start)
-            yield Call(start, x[start:stop], noise[start:stop] if has_seeds else noise)
-            start = stop
+            rows = slice(start, start + self._layer.rows_a_call(len(x) - start))
+            yield Call(start, x[rows], noise[rows] if isinstance(noise, np.ndarray) else noise)
+            start = rows.stop
 
     def _receive(self, start: int, values: Array, is_reused: bool) -> None:
         if values.shape[1] > 1 and not self._system:  # from a ledger that a system wrote

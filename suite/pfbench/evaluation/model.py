@@ -224,7 +224,9 @@ def real_numbers(returned: Any, what: str = LIMIT_STATE, modes: list[str] | None
 
 
 def one_for_each_row(values: Array, rows: int, what: str = LIMIT_STATE) -> Array:
-    if values.shape in ((rows,), (rows, 1)) or values.size == rows == 1:
+    if values.shape == (rows,):
+        return values
+    if values.shape == (rows, 1) or values.size == rows == 1:
         return values.reshape(rows)
     got = "one number" if values.size == 1 else f"shape {values.shape}"
     hint = _how_to_vectorise(what)

@@ -85,7 +85,8 @@ class Meter:
             return x, np.empty(0)
         if np.count_nonzero(np.isnan(x)):
             raise ValueError("the method asked for g at a point that contains NaN")
-        self.other_budgets.before_call(self.calls, len(x))
+        if self.other_budgets.alike:
+            self.other_budgets.before_call(self.calls, len(x))
         if self.budget is not None and self.calls + len(x) > self.budget:
             self._interrupt(self.refusal(self.budget, len(x)))
         if self._ceiling is not None and self.calls + len(x) > self._ceiling:
