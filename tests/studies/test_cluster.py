@@ -2,13 +2,18 @@ import contextlib
 import os
 import subprocess
 import sys
+import threading
 import time
 from pathlib import PureWindowsPath
 
+import dask
 import psutil
-from distributed import Client
+import pytest
+from distributed import Client, LocalCluster
 
-from pfbench.studies.engines.dask import _relative_names
+from pfbench.core.outcome import Cell
+from pfbench.studies.engines.dask import Shipment, _relative_names, run_jobs
+from pfbench.studies.messages import Job
 
 PLUGIN = """
 import os, pathlib, time
@@ -57,6 +62,23 @@ def cluster_in(folder):
         for process in processes:
             process.kill()
             process.wait()
+
+
+def test_a_study_stops_when_its_scheduler_goes(monkeypatch):
+    monkeypatch.setattr("pfbench.studies.engines.dask._CONNECT_SECONDS", 3)
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    jobs = [Job(Cell("branin", "form", {}, None, 0, 0), 60)]
+    impatient = dask.config.set({"distributed.comm.timeouts.connect": "3s"})
+    with impatient, LocalCluster(n_workers=0, **local) as cluster:
+
+        def close_once_it_has_the_job():
+            while not cluster.scheduler.tasks:
+                time.sleep(0.02)
+            cluster.sync(cluster.scheduler.close)
+
+        threading.Thread(target=close_once_it_has_the_job, daemon=True).start()
+        with pytest.raises(ConnectionError, match="has gone"):
+            run_jobs(jobs, Shipment.of([], []), cluster.scheduler_address, print)
 
 
 def test_files_on_two_drives_keep_their_places_on_each():

@@ -32,7 +32,7 @@ from .sandbox import Sandbox
 BATCH_SECONDS = 1.0  # long beside Dask's cost for a task, and little to lose with a worker
 MOST_IN_BATCH = 200
 WAIT_VARIABLE, WAIT_SECONDS = "PFBENCH_WORKER_WAIT", 600  # for a new worker, once all have gone
-_POLL_SECONDS = 1.0
+_POLL_SECONDS, _CONNECT_SECONDS = 1.0, 15
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def _relative_names(here: PurePath, files: Sequence[PurePath]) -> dict[PurePath,
 def run_jobs(jobs: Sequence[Job], shipment: Shipment, address: str, deliver: Deliver) -> None:
     workers = _Workers()
     try:
-        client = Client(address, timeout=15, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise UsageError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:
@@ -78,7 +78,7 @@ def run_jobs(jobs: Sequence[Job], shipment: Shipment, address: str, deliver: Del
         except CancelledError:
             raise ConnectionError(f"the Dask scheduler at {address} has gone") from None
         finally:
-            with contextlib.suppress(Exception):  # the scheduler may have gone
+            if client.status == "running":
                 client.run(_by_name(), "_clear_away", shipment.token, on_error="ignore")
 
 
