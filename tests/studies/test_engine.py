@@ -6,6 +6,7 @@ import json
 import os
 import signal
 import subprocess
+import sys
 import time
 
 import psutil
@@ -121,6 +122,29 @@ def test_each_kind_of_fault_costs_one_row(shell):
     assert "0 made now" in shell(command, status=1).stdout
 
 
+@pytest.mark.parametrize(
+    ("method", "words"), [("mine", ""), ("bad-die", "exit status 3"), ("bad-deaf", "within 1 s")]
+)
+@pytest.mark.skipif(sys.platform != "linux", reason="only there is it forked")
+def test_estimate_forks_its_sandbox_and_supervises_it_like_any_other(shell, method, words):
+    tells = "assert 'estimate' in open('/proc/self/cmdline').read()"  # a new worker's would not
+    shell.write("mine.py", FAULTY + MINE.replace("from helper import SIZE", f"SIZE = 100; {tells}"))
+    command = f"estimate rastrigin --plugin mine.py --method {method} --time-limit 1 --json"
+    run = json.loads(shell(command, status=int(method != "mine"), forked=False).stdout)
+    assert words in run["message"]
+    if method == "mine":
+        assert run["pf"] == pfbench.run("rastrigin", "monte-carlo", n=100).pf
+
+
+@posix_only
+def test_a_death_is_noticed_though_a_fork_holds_the_pipe(shell):
+    shell.write(
+        "mine.py", FAULTY.replace("os._exit(3)", "os._exit(3) if os.fork() else time.sleep(99)")
+    )
+    shell("run --plugin mine.py --problem branin --method bad-die --reps 1", status=1, timeout=90)
+    assert "exit status 3" in shell.rows("results")[0]["message"]
+
+
 GATED = """
 import os, pathlib, time
 import pfbench
@@ -167,15 +191,15 @@ def test_an_interrupted_study_leaves_no_process_and_resumes_to_the_same_table(sh
     shell.write("gated.py", GATED)
     shell.write("gate", "")
     process = subprocess.Popen(
-        shell.command(SLOW),
+        shell.command(f"{SLOW} -j 2"),  # for xdist; the ledger's tests interrupt a lone sandbox
         cwd=shell.folder,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     )
     wait_until(lambda: list(shell.folder.glob("waiting-*")))
     stop(psutil.Process(process.pid))
     assert process.wait(60) == status
-    worker = next(shell.folder.glob("waiting-*")).name.removeprefix("waiting-")
-    wait_until(lambda: not is_running(worker))
+    workers = [file.name.removeprefix("waiting-") for file in shell.folder.glob("waiting-*")]
+    wait_until(lambda: not any(map(is_running, workers)))
     kept = len(shell.run_files("results"))
     assert 2 <= kept < 40
     (shell.folder / "gate").unlink()
@@ -216,7 +240,7 @@ def test_files_in_the_working_folder_and_an_odd_temporary_folder_do_no_harm(shel
         shell.write(f"{name}.py", "raise RuntimeError('a file of the user')")
     (shell.folder / "tmp [1] é").mkdir()
     environment = os.environ | dict.fromkeys(["TMPDIR", "TEMP"], str(shell.folder / "tmp [1] é"))
-    command = [word for word in shell.command(f"{BASE} -j 1") if word != "-P"]
+    command = [word for word in shell.command(f"{BASE} -j 2") if word != "-P"]
     done = subprocess.run(command, cwd=shell.folder, env=environment, capture_output=True)
     assert b"6 made now" in done.stdout, done.stderr.decode()
 
@@ -242,9 +266,9 @@ def test_only_a_value_error_that_the_options_cause_is_an_objection():
     assert objection_to("branin", 2) is objection_to("lipschitz-1d", 2) is None
 
 
-def test_two_commands_share_one_folder(shell):
+def test_two_commands_share_one_folder(shell, forking_popen):
     shell.write("gated.py", GATED)
-    processes = [subprocess.Popen(shell.command(SLOW), cwd=shell.folder) for _ in range(2)]
+    processes = [forking_popen(shell.command(SLOW), cwd=shell.folder) for _ in range(2)]
     assert [process.wait(240) for process in processes] == [0, 0]
     assert [row["pf"] for row in shell.rows("results")] == unbroken_values()
 
@@ -261,7 +285,7 @@ def test_a_write_that_fails_stops_the_study_and_damages_nothing(shell):
             return pfbench.Estimate(0.5, message="x" * 50_000 * (task.rng.random() < 0.5))
         """,
     )
-    command = "run --plugin long.py --problem branin --method long --reps 12 -j 1"
+    command = "run --plugin long.py --problem branin --method long --reps 12 -j 2"
 
     def little_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))

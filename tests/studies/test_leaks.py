@@ -13,7 +13,7 @@ def leaky(task, megabytes=0):
 """
 
 
-def test_a_worker_that_leaks_is_replaced_before_it_is_killed(shell, monkeypatch):
+def test_a_worker_that_leaks_is_replaced_before_it_is_killed(shell, monkeypatch, forked_workers):
     shell.write("leaky.py", LEAKY)
     monkeypatch.setattr(sandbox, "MOST_LEAKED_BYTES", 100 * 2**20)
     box = sandbox.Sandbox(["leaky.py"], str(shell.folder))

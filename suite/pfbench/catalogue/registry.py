@@ -147,6 +147,12 @@ def method_entries() -> dict[str, Entry[Method]]:
     return entries | loose | {m.name: Entry(m, None) for m in handed_methods}
 
 
+def load_built_ins() -> None:
+    """And no code of anyone else's."""
+    _built_in_problems()
+    _built_in_methods()
+
+
 def load_plugin(path: str | Path) -> None:
     """Run a file, and register its methods and the problems at its top level."""
     file = Path(path).resolve()

@@ -42,6 +42,9 @@ def estimate(
     as_json: Annotated[bool, typer.Option("--json", help="One object, for a script.")] = False,
 ) -> int:
     """Estimate one problem's P_f with one method, and say how far to trust it."""
+    from ..studies.engines.sandbox import fork_ahead
+
+    fork_ahead()  # before the imports that it shares
     from ..analysis.single import run_single
     from ..analysis.warnings import warnings_of
     from ..catalogue import registry

@@ -2,12 +2,16 @@
 
 import contextlib
 import multiprocessing
+import os
 import signal
 import subprocess
 import sys
+import traceback
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import IO, Any
+
+import psutil
 
 from . import guard, systems
 
@@ -16,7 +20,7 @@ ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in _LIBRARIES}
 
 
 class Child:
-    """A program. `how` goes to `subprocess.Popen`.
+    """A program, for which `how` goes to `subprocess.Popen`; or a function, as `_Fork` runs it.
 
     apart: Ctrl-C at the terminal does not reach it, and it leads a group of its own, by which
         what it started is found even after it has ended.
@@ -24,12 +28,18 @@ class Child:
     """
 
     def __init__(
-        self, words: Sequence[str], *, apart: bool = True, scratch: str | None = None, **how: Any
+        self,
+        what: Sequence[str] | Callable[[], object],
+        *,
+        apart: bool = True,
+        scratch: str | None = None,
+        **how: Any,
     ) -> None:
         guard.start()
-        process: subprocess.Popen[Any] = subprocess.Popen(
-            words, **how, **(systems.apart() if apart else {})
-        )
+        if callable(what):
+            process: Any = _Fork(what, **how)
+        else:
+            process = subprocess.Popen(what, **how, **(systems.apart() if apart else {}))
         guard.watch(process.pid, scratch)
         self._process, self._is_apart = process, apart
         self.pid, self.is_ended = process.pid, False
@@ -37,7 +47,7 @@ class Child:
 
     def status(self, wait: float | None = 0) -> int | None:
         """None if it still runs after that many seconds."""
-        with contextlib.suppress(subprocess.TimeoutExpired):
+        with contextlib.suppress(subprocess.TimeoutExpired, psutil.TimeoutExpired):
             return self._process.wait(wait)
         return None
 
@@ -54,6 +64,34 @@ class Child:
             self._process.wait()
             guard.forget(self.pid)
             self.is_ended = True
+
+
+class _Fork:
+    """As much of `subprocess.Popen` as `Child` needs. It is apart, with pipes in and out."""
+
+    def __init__(self, function: Callable[[], object], stderr: IO[bytes]) -> None:
+        given, stdin, stdout, printed = pipes = (*os.pipe(), *os.pipe())
+        sys.stdout.flush()
+        if (pid := os.fork()) == 0:
+            try:
+                os.setsid()
+                for number, stream in enumerate((given, printed, stderr.fileno())):
+                    os.dup2(stream, number)
+                for pipe in pipes:
+                    os.close(pipe)
+                function()
+            except BaseException:
+                traceback.print_exc()
+            finally:
+                os._exit(1)
+        os.close(given)
+        os.close(printed)
+        self.stdin, self.stdout, self.stderr = os.fdopen(stdin, "wb"), os.fdopen(stdout, "rb"), None
+        self.pid, self.returncode, self._process = pid, None, psutil.Process(pid)
+
+    def wait(self, timeout: float | None = None) -> int | None:
+        self.returncode = self._process.wait(timeout)
+        return self.returncode
 
 
 def can_fork() -> bool:

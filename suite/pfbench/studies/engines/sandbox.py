@@ -4,6 +4,7 @@ This side imports no numerical library: it only sends jobs, and watches the cloc
 """
 
 import contextlib
+import json
 import math
 import os
 import queue
@@ -18,9 +19,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
+import psutil
+
 from ...compat.engines import also_for_a_dict
 from ...processes import systems
-from ...processes.children import ONE_THREAD, Child, in_words
+from ...processes.children import ONE_THREAD, Child, can_fork, in_words
 from ...runtime.progress import Heartbeat, Progress
 from ..messages import (
     Answer,
@@ -45,6 +48,31 @@ _REQUESTS_TO_STOP, _SIGNAL_SECONDS = (signal.SIGINT, signal.SIGTERM), 2.0
 MOST_LEAKED_BYTES = 2**30
 _WAKE_SECONDS = 0.2  # Ctrl-C does not break a wait on Windows, nor once OpenTURNS is loaded
 _WORKER = "pfbench.studies.engines.worker"
+
+_forked: list[tuple[Child, IO[bytes]]] = []  # with the file of its output
+
+
+def fork_ahead() -> None:
+    """Spare the next sandbox its imports, by making them once here and forking.
+
+    Only a process that has loaded no library and no file of the user's can pass for a new worker.
+    From then on its own libraries keep to one thread too.
+    """
+    if not can_fork() or "numpy" in sys.modules:
+        return
+    os.environ.update(ONE_THREAD)
+    from ...catalogue import registry
+    from . import worker
+
+    def serve() -> None:
+        with open(0, "rb", buffering=0, closefd=False) as given:  # so that it takes no request
+            arguments = json.loads(given.readline())
+        worker.main(*arguments)
+
+    registry.load_built_ins()
+    if psutil.Process().num_threads() == 1:
+        output = tempfile.TemporaryFile()  # noqa: SIM115 (closed with its sandbox)
+        _forked.append((Child(serve, stderr=output), output))
 
 
 class Sandbox:
@@ -93,21 +121,22 @@ class Sandbox:
         if self._child is None or self._child.status() is not None:
             self.close()
             self._start()
-        assert self._child is not None and self._child.stdin is not None
+        assert self._child is not None
         limit, retires = request.time_limit, False
-        with contextlib.suppress(OSError):  # if the child has died, the next read says so
-            self._child.stdin.write(encode(request).encode() + b"\n")
-            self._child.stdin.flush()
+        self._send(request)
         off_clock = math.inf if limit is None else max(OFF_CLOCK_SECONDS, limit)
         deadline = time.monotonic() + off_clock
         while True:
             try:
                 message = self._messages.get(timeout=_WAKE_SECONDS)
             except queue.Empty:
-                if time.monotonic() < deadline:
+                if self._child.status() is not None:  # a fork of its own may hold the pipe open
+                    message = None
+                elif time.monotonic() < deadline:
                     continue
-                self.close()
-                return Lost("timeout", f"no answer within {limit:g} s; worker stopped")
+                else:
+                    self.close()
+                    return Lost("timeout", f"no answer within {limit:g} s; worker stopped")
             if message is None:
                 return Lost("error", self._cause_of_death())
             if isinstance(message, Clock):
@@ -131,20 +160,30 @@ class Sandbox:
             self._heartbeat.unlink()
         for stream in (child.stdin, self._output):
             with contextlib.suppress(OSError):
-                stream.close()  # type: ignore[union-attr]
+                stream.close()
+
+    def _send(self, content: object) -> None:
+        assert self._child is not None
+        with contextlib.suppress(OSError):  # if the child has died, the next read says so
+            self._child.stdin.write(encode(content).encode() + b"\n")
+            self._child.stdin.flush()
 
     def _start(self) -> None:
         self._heartbeat, self._first_held = Heartbeat.new_file(self._heartbeats), 0
-        self._output = tempfile.TemporaryFile()  # noqa: SIM115 (closed in `close`)
-        self._child = Child(
-            # -P: a file in the working directory must not shadow a library.
-            [sys.executable, "-P", "-m", _WORKER, str(self._heartbeat), *self._plugins],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._output,
-            cwd=self._folder,
-            env=os.environ | ONE_THREAD,
-        )
+        if _forked and self._folder is None:
+            self._child, self._output = _forked.pop()
+            self._send([self._plugins, str(self._heartbeat)])
+        else:
+            self._output = tempfile.TemporaryFile()  # noqa: SIM115 (closed in `close`)
+            self._child = Child(
+                # -P: a file in the working directory must not shadow a library.
+                [sys.executable, "-P", "-m", _WORKER, str(self._heartbeat), *self._plugins],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=self._output,
+                cwd=self._folder,
+                env=os.environ | ONE_THREAD,
+            )
         self._messages: queue.SimpleQueue[Reply | Notice | None] = queue.SimpleQueue()
         listening = (self._child.stdout, self._messages)
         threading.Thread(target=_listen, args=listening, daemon=True).start()
