@@ -51,13 +51,14 @@ def _score(row: Any) -> str:
 
 
 def _ranks(boards: list[Board], entrants: list[str]) -> str:
-    def cell(row: Any) -> str:
-        if row is None:
+    def cell(board: Board, entrant: str) -> str:
+        if (row := board.row(entrant)) is None:
             return "no rank"
+        gaps = f", not run on {len(board.gaps[entrant])}" if entrant in board.gaps else ""
         ranks = "–".join(dict.fromkeys(f"{rank:.0f}" for rank in (row.rank_low, row.rank_high)))
-        return f"{_score(row)}, rank {ranks}"
+        return f"{_score(row)}, rank {ranks}{gaps}"
 
-    rows = ([f"`{name}`", *(cell(board.row(name)) for board in boards)] for name in entrants)
+    rows = ([f"`{name}`", *(cell(board, name) for board in boards)] for name in entrants)
     return table(["Method", *(budget_title(board.budget) for board in boards)], rows)
 
 

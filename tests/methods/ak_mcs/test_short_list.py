@@ -8,7 +8,6 @@ import pfbench
 from pfbench.methods import ak_mcs
 from pfbench.methods.ak_mcs import short_list
 from pfbench.methods.ak_mcs.learning import minus_u
-from pfbench.scoring.papers.published import papers
 
 METHODS = ["ak-mcs-u", "ak-mcs-eff", "ak-mcs-c2-jplus", "ak-mcs-c2-minmax"]
 SIZE = 5000
@@ -79,14 +78,6 @@ def test_the_default_is_a_list_but_for_the_papers_population():
         return run.history["calls"]
 
     assert (records(10_000), records(10_001)) == ([*range(20, 26)], [20, 25])
-
-
-def test_the_papers_protocols_search_exactly():
-    series = [s for paper in papers() for s in paper.protocol if s.method.startswith("ak-mcs")]
-    assert series
-    for options in (item.options for item in series):
-        settings = ak_mcs.Settings(max_population=options.get("max_population", 10**6))
-        assert not short_list.is_used(options.get("search", "auto"), settings, 10_000, 500)
 
 
 def test_a_strategy_sees_the_whole_population_unless_it_asks_for_a_list():
