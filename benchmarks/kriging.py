@@ -54,7 +54,7 @@ def openturns() -> Iterator[Figure]:
         own, other = float(np.median(ours)), float(np.median(theirs))
         yield f"{problem}, ak-mcs-u, ms per iteration", 1e3 * own, None, None
         yield f"{problem}, OpenTURNS, ms per iteration", 1e3 * other, None, None
-        yield f"{problem}, times faster", other / own, 25, None
+        yield f"{problem}, times faster", other / own, 100, None
 
 
 def rastrigin() -> Iterator[Figure]:
