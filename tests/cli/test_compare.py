@@ -2,7 +2,6 @@ import json
 
 import pytest
 
-from pfbench.catalogue import registry
 from pfbench.cli.running import _print_summary
 from pfbench.core.outcome import Run, Series
 from pfbench.storage.archives import write_archive
@@ -120,9 +119,7 @@ def narrow(task):
 """  # noqa: E501
 
 
-def test_compare_opens_with_the_standing_of_its_own_options_alone(call, tmp_path, monkeypatch):
-    for found in ("_plugin_methods", "_plugin_problems"):  # so that no other test meets them
-        monkeypatch.setattr(registry, found, {})
+def test_compare_opens_with_the_standing_of_its_own_options_alone(call, tmp_path):
     (tmp_path / "field.py").write_text(FIELD)
     rivals = "--problem q? --method hungry --method narrow --budgets 100,1000 --reps 3"
     assert call(*f"run {rivals} --plugin field.py -j 1 --out field".split())[0] == 0

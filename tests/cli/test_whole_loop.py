@@ -9,8 +9,6 @@ import subprocess
 
 import pytest
 
-from pfbench.catalogue import registry
-
 MINE = """
 import pfbench
 from scipy import stats
@@ -34,14 +32,12 @@ def my_mc(task, n: int = 10_000):
 
 
 @pytest.mark.slow
-def test_write_check_sweep_compare_export(call, tmp_path, monkeypatch):
+def test_write_check_sweep_compare_export(call, tmp_path):
     def pfbench(words):
         status, output, errors = call(*words.split())
         assert status == 0, output + errors
         return output
 
-    for found in ("_plugin_methods", "_plugin_problems"):  # so that no other test meets them
-        monkeypatch.setattr(registry, found, {})
     (tmp_path / "mine.py").write_text(MINE, encoding="utf-8")
     assert "my_mc: conforms" in pfbench("check my_mc --plugin mine.py --reps 3")
 

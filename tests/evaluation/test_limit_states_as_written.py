@@ -57,9 +57,7 @@ def test_a_forgotten_axis_in_a_random_g_or_in_one_mode():
     assert "other rows" in noisy.message and "other rows" in modes.message
 
 
-def test_the_commands_find_a_forgotten_axis(call, tmp_path, monkeypatch):
-    monkeypatch.setattr(registry, "_plugin_problems", {})
-    monkeypatch.setattr(sys, "path", sys.path.copy())
+def test_the_commands_find_a_forgotten_axis(call, tmp_path):
     (tmp_path / "mine.py").write_text(
         "import pfbench, scipy.stats as st\n"
         "p = pfbench.Problem('p', {'r': st.norm(3)}, lambda x: x[:, 0] - x.max())"

@@ -30,6 +30,15 @@ def wait_until(condition):
         time.sleep(0.01)
 
 
+def own_children():
+    """Where workers are not forked, the first also starts a tracker, which stays."""
+    return [
+        child
+        for child in psutil.Process().children()
+        if not (systems.is_alive(child) and "resource_tracker" in " ".join(child.cmdline()))
+    ]
+
+
 def has_ended(pid):
     return not (psutil.pid_exists(pid) and systems.is_alive(psutil.Process(pid)))
 
@@ -46,11 +55,11 @@ def has_ended(pid):
     ],
 )
 def test_four_workers_give_the_run_of_one(limit_state, how, status):
-    before = psutil.Process().children()
+    before = own_children()
     problems = (Problem("p", BEAM, limit_state, workers=workers, **how) for workers in (1, 4))
     one, four = (replace(pfbench.run(p, "monte-carlo", n=250), cpu_seconds=0) for p in problems)
     assert one == four and one.status == status
-    assert psutil.Process().children() == before
+    assert own_children() == before
 
 
 def test_a_random_g_on_arrays_says_that_it_runs_with_one_worker():
@@ -96,12 +105,12 @@ def test_a_worker_that_dies_is_an_error_with_its_point():
 
 
 def test_a_time_limit_stops_the_calls_in_flight():
-    before = psutil.Process().children()
+    before = own_children()
     problem = Problem(
         "p", BEAM, lambda r, s: time.sleep(600), pointwise=True, expensive=True, workers=2
     )
     assert pfbench.run(problem, "monte-carlo", n=5, time_limit=0.3).status == "timeout"
-    assert psutil.Process().children() == before
+    assert own_children() == before
 
 
 def test_workers_end_when_the_run_is_killed(tmp_path):
@@ -137,8 +146,6 @@ forgetful = pfbench.Problem("forgetful", {"r": st.norm(3)}, lambda x: x[:, 0] - 
 
 
 def test_a_plugins_functions_reach_workers_that_are_not_forked(tmp_path, monkeypatch):
-    monkeypatch.setattr(registry, "_plugin_problems", {})
-    monkeypatch.setattr(sys, "path", sys.path.copy())
     monkeypatch.setenv("PFBENCH_PORTABLE", "1")
     (tmp_path / "mine.py").write_text(PLUGIN)
     registry.load_plugin(tmp_path / "mine.py")

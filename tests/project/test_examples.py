@@ -1,6 +1,5 @@
 import os
 import shutil
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +10,6 @@ import pfbench
 from pfbench.catalogue import registry
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-
-
-@pytest.fixture(autouse=True)
-def no_plugin_outlives_its_test(monkeypatch):
-    monkeypatch.setattr(registry, "_plugin_methods", {})
-    monkeypatch.setattr(registry, "_plugin_problems", {})
-    monkeypatch.setattr(sys, "path", sys.path.copy())
 
 
 def problem_from(file, name):

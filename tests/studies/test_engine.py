@@ -98,6 +98,7 @@ for name, fault in FAULTS.items():
 """
 
 
+@pytest.mark.slow
 @posix_only
 def test_each_kind_of_fault_costs_one_row(shell):
     shell.write("faulty.py", FAULTY)
@@ -185,6 +186,7 @@ def ctrl_c_everywhere(command):
         time.sleep(0.2)
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize(("stop", "status"), [(ctrl_c_everywhere, 130), (psutil.Process.kill, -9)])
 def test_an_interrupted_study_leaves_no_process_and_resumes_to_the_same_table(shell, stop, status):
@@ -226,6 +228,7 @@ pfbench.method("stuck-waiting")(stuck_with_a_program)
 """
 
 
+@pytest.mark.slow
 def test_supervision_without_posix_timers_or_process_groups(shell):
     shell.write("stuck.py", STUCK)
     command = "run --plugin stuck.py --problem branin --method stuck-* --reps 1 --time-limit 1 -j 1"

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 
+import pytest
 from jupyter_client.manager import start_new_kernel
 
 import pfbench
@@ -28,6 +29,7 @@ def study():
 """
 
 
+@pytest.mark.slow
 def test_a_method_from_a_notebook_cell_runs_resumes_and_is_outdated_by_an_edit(tmp_path):
     manager, client = start_new_kernel(startup_timeout=180, cwd=tmp_path)
 
@@ -49,6 +51,7 @@ def test_a_method_from_a_notebook_cell_runs_resumes_and_is_outdated_by_an_edit(t
         manager.shutdown_kernel(now=True)
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard_and_gives_the_numbers_of_a_single_run(shell):
     shell.write(
         "script.py", f"{CELL}\nprint(study().to_json(orient='records', double_precision=15))"

@@ -95,7 +95,7 @@ def test_pools_work_in_a_plugin_and_end_with_their_run(shell):
     assert not [p for p in pids if psutil.pid_exists(p) and systems.is_alive(psutil.Process(p))]
 
 
-def test_a_failure_gives_the_command_that_opens_it_in_the_debugger(shell):
+def test_a_failure_gives_the_command_that_opens_it_in_the_debugger(shell, forked_workers):
     shell.write(
         "mine.py",
         """
@@ -133,8 +133,7 @@ def test_a_list_sweeps_an_option_and_each_series_is_labelled_by_what_differs(tmp
         make_plan(study, sweep={"n": [5, "many"]})
 
 
-def test_an_option_that_takes_a_list_is_not_swept(monkeypatch):
-    monkeypatch.setattr(registry, "_decorated", list(registry._decorated))
+def test_an_option_that_takes_a_list_is_not_swept():
 
     @pfbench.method("layered")
     def layered(task, sizes: list[int], widths=None):

@@ -1,5 +1,4 @@
 import os
-import sys
 import textwrap
 
 import pytest
@@ -33,11 +32,6 @@ beam = pfbench.Problem(
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(registry, "_plugin_methods", {})
-    monkeypatch.setattr(registry, "_plugin_problems", {})
-    monkeypatch.setattr(sys, "path", sys.path.copy())
-    yield
-    sys.modules.pop("model", None)
 
 
 @pytest.fixture

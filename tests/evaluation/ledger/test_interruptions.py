@@ -11,19 +11,34 @@ from pathlib import Path
 
 import psutil
 import pytest
-from scipy import stats
 
 import pfbench
 from pfbench.core.outcome import Cell
-from pfbench.processes import systems
+from pfbench.processes import children, systems
 from pfbench.storage.results import load_results
 from pfbench.studies.engines.sandbox import Sandbox
 from pfbench.studies.messages import Job, LedgerUse
 
-pytestmark = [
-    pytest.mark.skipif(sys.platform != "linux", reason="it forks, and sends POSIX signals"),
-    pytest.mark.filterwarnings("ignore:.*multi-threaded"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded")
+posix_only = pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signals")
+
+RUN = """
+import sys, pfbench
+from pfbench.catalogue import registry
+registry.load_plugin("model.py")
+beam = pfbench.problem("beam")
+everyone.wait()
+sys.exit(pfbench.run(beam, "monte-carlo", n=30, ledger="out").status != "ok")
+"""
+SOLVER = """
+import os, sys, time
+os.chdir(sys.argv[2])
+with open("paid", "a") as bill:
+    bill.write("x")
+if os.path.exists("hang") and os.path.getsize("paid") >= int(open("hang").read()):
+    time.sleep(600)
+print(sys.argv[1])
+"""
 
 
 def wait_until(condition):
@@ -42,13 +57,15 @@ def result(run):
     return dataclasses.replace(run, cpu_seconds=None)
 
 
-def forked(beam):
-    def run():
-        sys.exit(pfbench.run(beam, "monte-carlo", n=30, ledger="out").status != "ok")
-
-    process = multiprocessing.get_context("fork").Process(target=run)
-    process.start()
-    return process
+def start_runs(count=1):
+    """Processes that begin a run of the problem in `model.py` at the same moment."""
+    context = multiprocessing.get_context("fork" if children.can_fork() else "spawn")
+    names = {"everyone": context.Barrier(count + 1)}
+    processes = [context.Process(target=exec, args=(RUN, names)) for _ in range(count)]
+    for process in processes:
+        process.start()
+    names["everyone"].wait(120)
+    return processes
 
 
 def hear_ctrl_c():
@@ -56,9 +73,12 @@ def hear_ctrl_c():
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def stop(pid, how):
+def stop(pid, how=None):
     tree = [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
-    os.kill(pid, how)
+    if how is None:
+        tree[0].kill()
+    else:
+        tree[0].send_signal(how)
     wait_until(lambda: not any(map(systems.is_alive, tree)))
     Path("hang").unlink()
 
@@ -77,28 +97,29 @@ def stop(pid, how):
 )  # fmt: skip
 def test_a_kill_loses_only_the_calls_in_flight(model, paid, edits, in_flight):
     beam, is_hanging = model(*edits), hang_at(21)
-    process = forked(beam)
+    (process,) = start_runs()
     wait_until(is_hanging)
-    stop(process.pid, signal.SIGKILL)
+    stop(process.pid)
     process.join()
     resumed = pfbench.run(beam, "monte-carlo", n=30, ledger="out")
     assert 30 < paid() <= 30 + in_flight
     assert result(resumed) == result(pfbench.run(beam, "monte-carlo", n=30))
 
 
-def test_a_kill_leaves_no_solver_running_and_its_finished_calls_are_kept(paid):
-    Path("solver.sh").write_text(
-        'cd "$2"; printf x >> paid\n'
-        'if [ -e hang ] && [ "$(wc -c < paid)" -ge "$(cat hang)" ]; then sleep 600; fi\n'
-        'echo "$1"\n'
+def test_a_kill_leaves_no_solver_running_and_its_finished_calls_are_kept(model, paid):
+    Path("solver.py").write_text(SOLVER)
+    words = [sys.executable, "-S", os.path.abspath("solver.py"), "{{r}}", os.getcwd()]
+    solver = f"pfbench.Program({words!r}, folder={os.path.abspath('calls')!r}), workers=4"
+    beam = model(
+        ', "s": stats.norm(3)}, g, pointwise=True, expensive=True',
+        f"}}, {solver}",
+        "norm(5)",
+        "norm(1)",
     )
-    solver = pfbench.Program(
-        ["sh", Path("solver.sh").resolve(), "{{x}}", os.getcwd()], folder=Path.cwd() / "calls"
-    )
-    beam, is_hanging = pfbench.Problem("beam", {"x": stats.norm(1)}, solver, workers=4), hang_at(21)
-    process = forked(beam)
+    is_hanging = hang_at(21)
+    (process,) = start_runs()
     wait_until(is_hanging)
-    stop(process.pid, signal.SIGKILL)
+    stop(process.pid)
     process.join()
     resumed = pfbench.run(beam, "monte-carlo", n=30, ledger="out")
     assert 30 < paid() <= 34
@@ -106,28 +127,31 @@ def test_a_kill_leaves_no_solver_running_and_its_finished_calls_are_kept(paid):
 
 
 def test_processes_that_ask_for_the_same_points_at_once_pay_once(model, paid):
-    beam = model("    pay()", "    pay(); time.sleep(0.02)")
-    for process in [forked(beam) for _ in range(3)]:
+    model("    pay()", "    pay(); time.sleep(0.02)")
+    for process in start_runs(3):
         process.join()
         assert process.exitcode == 0
     assert paid() == 30 and len(list(Path("out").rglob("calls-*"))) > 1
 
 
 def test_a_run_takes_over_the_point_of_one_that_is_killed(model, paid):
-    beam, is_hanging = model(), hang_at(1)
-    first = forked(beam)
+    model()
+    is_hanging = hang_at(1)
+    (first,) = start_runs()
     wait_until(is_hanging)
     time.sleep(0.5)
     Path("hang").write_text("1000")
-    second = forked(beam)
+    (second,) = start_runs()
     wait_until(lambda: os.path.getsize("paid") == 30)
     assert second.is_alive()
-    stop(first.pid, signal.SIGKILL)
+    stop(first.pid)
     second.join()
     first.join()
     assert second.exitcode == 0 and paid() == 31
 
 
+@posix_only
+@pytest.mark.slow
 def test_the_command_goes_on_after_a_kill_ctrl_c_and_a_time_limit(model, paid, shell, call):
     beam = model()
     cell = "--plugin model.py --problem beam --method monte-carlo --budget 150"
@@ -166,6 +190,7 @@ def test_the_command_goes_on_after_a_kill_ctrl_c_and_a_time_limit(model, paid, s
     assert stopped.pf == pfbench.run(beam, "monte-carlo", n=100).pf
 
 
+@posix_only
 def test_a_worker_that_crashes_or_must_be_killed(model, paid):
     deaf = """
 @pfbench.method("deaf")

@@ -6,7 +6,6 @@ import pytest
 from scipy import stats
 
 import pfbench
-from pfbench.catalogue import registry
 from pfbench.methods import ak_mcs
 
 METHODS = ["ak-mcs-u", "ak-mcs-eff", "ak-mcs-c2-jplus", "ak-mcs-c2-minmax"]
@@ -125,8 +124,7 @@ def test_a_tiny_population_is_simply_run():
     assert (run.status, run.calls, run.pf) == ("ok", 25, run.pf_population)
 
 
-def test_the_example_plug_in_has_its_own_options_and_the_loops(monkeypatch):
-    monkeypatch.setattr(registry, "_decorated", list(registry._decorated))
+def test_the_example_plug_in_has_its_own_options_and_the_loops():
     example = runpy.run_path(Path(__file__).parents[3] / "examples" / "learning_function.py")
     run = pfbench.run("oscillator", example["ak_mcs_risk"], tolerance=0.005, **FIXED)
     assert run.status == "ok" and run.diagnostics["population"] == 3000

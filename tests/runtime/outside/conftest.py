@@ -6,7 +6,6 @@ import textwrap
 import pytest
 
 import pfbench
-from pfbench.catalogue import registry
 
 # A client of its own, from the manual alone, so that most tests need neither Octave nor R.
 PYTHON_CLIENT = """
@@ -21,16 +20,6 @@ def ask(line):
 def numbers(matrix):
     return [n for (n,) in struct.iter_unpack(">d", bytes.fromhex(matrix.partition(":")[2]))]
 """
-
-
-@pytest.fixture(autouse=True)
-def no_method_outlives_its_test(monkeypatch):
-    registry.method_entries()
-    monkeypatch.setattr(registry, "_decorated", registry._decorated.copy())
-    monkeypatch.setattr(registry, "_claimed", registry._claimed.copy())
-    monkeypatch.setattr(registry, "_plugin_methods", {})
-    monkeypatch.setattr(registry, "_plugin_problems", {})
-    monkeypatch.setattr(sys, "path", sys.path.copy())
 
 
 @pytest.fixture

@@ -33,6 +33,7 @@ def method(language, tmp_path, quick_start):
     return method
 
 
+@pytest.mark.slow
 def test_the_example_conforms_and_repeats(language, checkout, quick_start):
     registry.load_plugin(checkout / "examples" / f"{language}_method.py")
     trial = Trial(registry.find_method(EXAMPLES[language]), reps=3)

@@ -51,8 +51,6 @@ def run_here(_, job):
 @pytest.fixture
 def compare(call, made_up, tmp_path, monkeypatch):
     """`mine` scores 50%. `late` scores 0% at 100 calls and 100% otherwise."""
-    for found in ("_plugin_methods", "_plugin_problems"):  # so that no other test meets them
-        monkeypatch.setattr(registry, found, {})
     monkeypatch.setattr(Sandbox, "run", run_here)
     monkeypatch.setattr(Preflight, "probe_problems", lambda _: None)
     (tmp_path / "grounds.py").write_text(PROBLEMS)
