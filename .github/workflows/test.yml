@@ -11,8 +11,9 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-latest
-    timeout-minutes: 30
+    timeout-minutes: 40
     strategy:
+      fail-fast: false
       matrix:
         python: ["3.11", "3.13"]
     steps:
@@ -46,10 +47,28 @@ jobs:
           BASE: origin/${{ github.base_ref }}
         run: python .ci/check_changed_methods.py "$BASE"
 
-  # The harness is all that touches the system: processes, timers and file names.
+  # On Linux, .ci/run does this.
+  install:
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 40
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [windows-latest, macos-latest]
+        python: ["3.11", "3.13"]
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v6
+        with:
+          python-version: ${{ matrix.python }}
+      - run: python .ci/check_install.py
+
+  # The harness is all that touches the system: processes, locks, timers and file names.
   other-systems:
     runs-on: ${{ matrix.os }}
-    timeout-minutes: 45
+    timeout-minutes: 90
     strategy:
       fail-fast: false
       matrix:
@@ -64,4 +83,10 @@ jobs:
           cache: pip
           cache-dependency-path: constraints.txt
       - run: pip install tox
-      - run: tox -- tests/studies tests/versions tests/cli tests/compat
+      - name: Run the harness's tests, slow ones too
+        env:
+          CI: "" # so that those that need Octave, R or LaTeX are skipped
+        run: >-
+          tox run -e test,slow --
+          tests/cli tests/compat tests/evaluation tests/processes tests/runtime tests/studies
+          tests/versions

@@ -5,19 +5,13 @@ import shutil
 
 import pytest
 
-from pfbench.catalogue import index, registry
+from pfbench.catalogue import index
 
 PLUGIN = """
 from scipy import stats
 from pfbench import Problem
 mine = Problem("a|b", {"x": stats.norm()}, lambda x: x[:, 0], source="<b>*me*</b>\\n# _I_")
 """
-
-
-@pytest.fixture(autouse=True)
-def no_plugins(monkeypatch):
-    monkeypatch.setattr(registry, "_plugin_problems", {})
-    monkeypatch.setattr(registry, "_plugin_methods", {})
 
 
 def test_the_docs_table_is_up_to_date(call, checkout):

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import threading
+import tomllib
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
@@ -96,3 +97,12 @@ def test_a_rerun_deploys_the_artifact_that_its_report_job_uploaded():
     name = report["steps"][-1]["with"]["name"]
     assert "github.run_attempt" in name and report["outputs"]["artifact"] == name
     assert "needs.report.outputs.artifact" in publish["steps"][0]["with"]["artifact_name"]
+
+
+def test_the_install_is_checked_on_the_oldest_and_newest_python_of_each_system():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    pythons = [c.rpartition(" ")[2] for c in project["classifiers"] if "Python ::" in c]
+    assert project["requires-python"] == f">={pythons[0]}"
+    jobs = yaml.safe_load((ROOT / ".github/workflows/test.yml").read_bytes())["jobs"]
+    for name in ("test", "install"):
+        assert jobs[name]["strategy"]["matrix"]["python"] == [pythons[0], pythons[-1]]

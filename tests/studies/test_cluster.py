@@ -93,6 +93,7 @@ def test_files_on_two_drives_keep_their_places_on_each():
     )
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_table_of_xdist_and_stops_with_none(
     shell, forking_popen, tmp_path_factory
 ):
