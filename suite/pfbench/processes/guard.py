@@ -32,12 +32,13 @@ def forget(pid: int) -> None:
 
 
 def _tell(*news: object) -> None:
-    with _lock, contextlib.suppress(OSError):  # a run does not need its guard
+    with _lock, contextlib.suppress(OSError, ValueError):  # a run does not need its guard
         _guard().stdin.write(json.dumps(news).encode() + b"\n")
 
 
 @functools.cache
 def _guard() -> Any:
+    import atexit
     import subprocess
 
     from . import systems
@@ -45,9 +46,10 @@ def _guard() -> Any:
     command = [sys.executable, "-I", "-S", __file__, *map(os.path.abspath, sys.path)]
     quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     home = os.path.dirname(sys.executable)  # so that it holds on to no folder of the user's
-    guard = subprocess.Popen(
+    guard: Any = subprocess.Popen(
         command, 0, stdin=subprocess.PIPE, cwd=home, **quiet, **systems.apart()
     )
+    atexit.register(guard.stdin.close)
     if hasattr(os, "fork"):
         guard.wait()
     return guard
