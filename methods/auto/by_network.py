@@ -20,7 +20,7 @@ _EARLY_SCOUTINGS, _MOST_SCOUTINGS = 3, 10
 _USELESS_COV = 1.5
 _NEGLIGIBLE = 0.03  # of P_f
 _UNSEEN_SHARE = 0.2  # of P_f: where regions were hidden, one more may be
-_SMALLEST_CHECK, _LARGEST_BATCH = 150, 10_000
+_FIRST_BATCH, _SMALLEST_CHECK, _LARGEST_BATCH = 20, 150, 10_000
 _LAST_TRAINING = 25_000  # calls; later ones all go to the check
 
 
@@ -84,7 +84,7 @@ def _round_size(trainer: Trainer, calls: Calls) -> int:
 
 def _run_check(task: pfbench.Task, calls: Calls, check: Check, size: int, is_last: bool) -> bool:
     """Whether it became precise enough. It gives up if a better surrogate should cost less."""
-    count, cov = max(size // 3, 20), 0.3
+    count, cov = max(size // 3, _FIRST_BATCH), 0.3
     while (count := min(count, _LARGEST_BATCH, calls.left)) > 0:
         check.extend(calls, count, cov)
         if check.cov < _USELESS_COV:
@@ -125,6 +125,8 @@ def _estimate(
     fault = ""
     if not upper < WIDEST_INTERVAL * lower:
         fault = "the importance sample is too uncertain"
+        if len(check) < _FIRST_BATCH:  # so few draws cannot even tell how uncertain
+            lower, upper = 0.0, 1.0
     elif not has_scouted:
         fault = "the budget left too few calls to look for other failure regions"
     counts = {

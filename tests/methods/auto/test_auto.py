@@ -110,6 +110,13 @@ def test_any_budget_leaves_an_estimate_and_an_interval_that_holds(dimension, bud
     assert run.lower <= NORMAL.sf(2.5) <= run.upper
 
 
+def test_a_check_of_a_few_calls_claims_no_interval():
+    plane = problem(lambda x: 2.5 * np.sqrt(30) - x.sum(axis=1), 30)
+    runs = [pfbench.run(plane, "auto", budget=25, rep=rep) for rep in range(4)]
+    checked = [run for run in runs if "check_calls" in run.diagnostics]
+    assert checked and all((run.lower, run.upper) == (0, 1) and run.pf > 0 for run in checked)
+
+
 def along(x, columns):
     return x[:, columns].sum(axis=1) / np.sqrt(x[:, columns].shape[1])
 
