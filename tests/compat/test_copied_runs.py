@@ -1,7 +1,10 @@
+import shutil
+
 import pytest
 
 from pfbench.compat.copied_runs import copied_runs
 from pfbench.core.outcome import Cell, Record, Run
+from pfbench.storage.results import load_results
 
 BUDGETS = [100, 300, 1000, 3000, None]
 OF_0_2 = {"harness": {"code": {}}}
@@ -43,3 +46,17 @@ def test_only_the_death_of_an_engines_worker_was_copied():
 @pytest.mark.parametrize("versions", [{}, {"harness": {"results": 1}}])
 def test_no_other_release_made_copies(versions):
     assert copies([1, 1, 1, 2, 3], versions=versions) == []
+
+
+def test_the_copies_in_a_folder_of_0_2_are_left_out_and_made_again(shell, checkout):
+    shutil.copytree(checkout / "tests/formats/copies-2", shell.folder, dirs_exist_ok=True)
+
+    def calls():
+        return {run.budget: run.calls for run in load_results([shell.folder / "results"]).runs}
+
+    assert calls() == {100: 40, 10_000: 40}
+    assert len(load_results([shell.folder / "results"], all_versions=True).runs) == 4
+    for budget in (300, 1000):  # the second has lost its neighbour by then
+        words = f"run --plugin odd.py --problem branin --method odd --budget {budget} --reps 1"
+        assert "out of date: an earlier release copied" in shell(words).stdout
+    assert calls() == {100: 40, 300: 70, 1000: 70, 10_000: 40}

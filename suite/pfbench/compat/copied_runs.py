@@ -6,9 +6,9 @@ every budget of its job.
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import replace
+from typing import Any
 
-from ..core.outcome import Record, Run
+from ..core.outcome import Record, Run, options_text
 
 CAUSE = "an earlier release copied them from another budget"
 
@@ -17,13 +17,19 @@ _DEATHS = ("the worker process died: ", "every Dask worker that was given this r
 
 def copied_runs(records: Iterable[Record]) -> set[str]:
     """The ids of their cells. Give it all the budgets of a repetition together."""
-    repetitions: dict[tuple[str, str], list[Run]] = defaultdict(list)
-    for record in filter(_is_of_0_2, records):
-        repetitions[replace(record.run.cell, budget=None).id, record.code].append(record.run)
+    repetitions: dict[tuple[object, ...], list[Run]] = defaultdict(list)
+    for record in filter(is_of_0_2, records):
+        run = record.run
+        cell = run.problem, run.method, options_text(run.options), run.seed, run.rep
+        repetitions[cell, record.code].append(run)
     return {run.cell.id for runs in repetitions.values() for run in runs if _is_copy(run, runs)}
 
 
-def _is_of_0_2(record: Record) -> bool:
+def may_have_copied(manifest: dict[str, Any]) -> bool:
+    return "harness" not in manifest and len({item["budget"] for item in manifest["series"]}) > 1
+
+
+def is_of_0_2(record: Record) -> bool:
     return bool(record.versions) and "results" not in record.versions["harness"]
 
 

@@ -47,8 +47,8 @@ def renewal(plan: Plan, records: Iterable[Record]) -> Renewal:
         series=[item for item in plan.series if fresh_names.number_of(item.problem) is None],
         skipped={k: v for k, v in plan.skipped.items() if fresh_names.number_of(k[0]) is None},
     )
-    current = Current([make_manifest(plan, "")], here=True)
     stored = {record.run.cell.id: record for record in sorted(records, key=lambda r: r.finished)}
+    current = Current([make_manifest(plan, "")], stored.values(), here=True)
     due = {
         key: (cell, why)
         for key, (cell, _) in plan.time_limits().items()

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..catalogue import registry
+from ..compat.copied_runs import may_have_copied
 from ..core.outcome import FAULTS, Cell, Run
 from ..storage.store import Damaged, Record, Store
 from ..versions.ledgers import is_paid_for
@@ -19,7 +20,10 @@ class Stored:
 
     def __init__(self, store: Store, manifest: dict[str, Any], redo_failed: bool) -> None:
         self._store, self._manifest, self._redo_failed = store, manifest, redo_failed
-        self._current = Current([*store.manifests(), manifest], here=True)
+        earlier = store.manifests()
+        # A copied row is known only beside its other budgets.
+        records = store.read().records if any(map(may_have_copied, earlier)) else []
+        self._current = Current([*earlier, manifest], records, here=True)
         self._is_paid = functools.cache(lambda name: is_paid_for(registry.problem(name)))
         self._reasons: Counter[tuple[str, str]] = Counter()
 

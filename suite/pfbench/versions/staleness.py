@@ -1,10 +1,10 @@
 """Whether a stored thing still stands, and why not. Every command asks here."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from ..compat import format_1
+from ..compat import copied_runs, format_1
 from ..compat.format_1 import Description
 from ..core.outcome import Record
 from ..core.problem import Problem
@@ -64,7 +64,7 @@ class Current:
     """
 
     def __init__(
-        self, manifests: Iterable[Description], records: Iterable[Record] = (), here: bool = False
+        self, manifests: Iterable[Description], records: Collection[Record] = (), here: bool = False
     ) -> None:
         self.problems: dict[str, Description] = {}
         self.methods: dict[str, Description] = {}
@@ -72,6 +72,7 @@ class Current:
         self._here, self._harness = here, methods.harness_version() if here else None
         self._described: dict[tuple[str, str], list[Description]] = {}
         self._causes: dict[tuple[Kind, str, int], str | None] = {}
+        self._copied = copied_runs.copied_runs(records)
         described_at: dict[str, float] = {}
         for manifest in manifests:
             self.problems |= manifest["problems"]
@@ -91,10 +92,11 @@ class Current:
         if not record.versions:
             return self._of_format_1(record)
         run, then = record.run, record.versions
+        is_copy = self._copied and copied_runs.is_of_0_2(record) and run.cell.id in self._copied
         return Stale(
             self._cause("problem", run.problem, then["problem"]),
             self._cause("method", run.method, then["method"]),
-            self._cause("harness", "", then["harness"]),
+            copied_runs.CAUSE if is_copy else self._cause("harness", "", then["harness"]),
         )
 
     def _learn_from(self, record: Record, is_later: bool) -> None:
