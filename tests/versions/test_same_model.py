@@ -4,10 +4,12 @@ With r N(5, 1) and s N(2, 1), g = r − k·s has P_f = Φ(−(5 − 2k) / √(1 
 """
 
 import json
+import os
 import re
 import shlex
 import shutil
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -283,3 +285,20 @@ def test_a_random_g_is_checked_on_its_own_draws(tmp_path, monkeypatch):
     assert pfbench.carry_over(rewritten) == 30 and sampled(rewritten) == 0
     with pytest.raises(pfbench.UsageError, match="another model"):
         pfbench.carry_over(beam(lambda r, s, rng: r - s + 2 * rng.normal(), stochastic=True))
+
+
+def test_an_edit_to_an_undeclared_file_that_g_opens_is_pointed_out(tmp_path, monkeypatch, capsys):
+    def g(r, s):
+        Path("deck.inp").write_text(f"{r} {s}")
+        return r - float(Path("k.txt").read_text()) * s
+
+    def warned(k, n):
+        Path("k.txt").write_text(k)
+        os.utime("k.txt", (time.time() + 1,) * 2)  # the clock of files may be coarse
+        sampled(beam(g), n)
+        return re.findall(r"(.*) has been edited since calls of beam", capsys.readouterr().err)
+
+    monkeypatch.chdir(tmp_path)
+    Path("deck.inp").touch()
+    assert warned("1", 2) == warned("1", 4) == warned("1", 6) == []
+    assert warned("1.5", 8) == warned("1.5", 10) == ["k.txt"]

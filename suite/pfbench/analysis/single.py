@@ -14,7 +14,9 @@ from ..core.outcome import Run
 from ..storage.store import Store
 from ..studies.execution import Resources, execute
 from ..studies.plan import Plan
-from ..studies.spending import unseen_edits
+from ..versions.ledgers import ledger_of
+from ..versions.problems import version_of
+from ..versions.undeclared_files import unseen_edits, unseen_scripts
 from .design_point import design_point
 
 
@@ -42,9 +44,13 @@ def run_single(
             return Single(run, {"withheld": "the run was stopped"})
         with np.load(file) as saved:
             x, values, (_, reused, failures) = saved["x"], saved["values"], saved["ledger"].tolist()
+    problem = registry.problem(run.problem)
     try:
-        found = design_point(registry.problem(run.problem), x, values)
+        found = design_point(problem, x, values)
     except (ValueError, ArithmeticError) as error:  # the run itself must not be lost for it
         found = {"withheld": f"the search for it raised {describe(error)}"}
-    warning = unseen_edits(run.problem) if reused else None
+    warning = None
+    if reused:
+        ledger = ledger_of(problem, version_of(problem)["model"], store.folder)
+        warning = unseen_edits(problem, ledger) or unseen_scripts(problem)
     return Single(run, found, reused, failures, warning)

@@ -55,7 +55,7 @@ ALIASES = {
     "catalogue.model_state": ["compat.model_state"],
     "catalogue.probe": ["versions.probe"],
     "catalogue.problem_versions": ["versions.problems", "versions.staleness", "compat.format_2"],
-    "catalogue.undeclared_scripts": ["versions.undeclared_scripts"],
+    "catalogue.undeclared_scripts": ["versions.undeclared_files"],
     "catalogue.unprobed_references": ["compat.references_1"],
     "core.calling": ["evaluation"],
     "core.calling.bookkeeper": ["evaluation.replay"],

@@ -22,7 +22,7 @@ from ..storage.environment import environment
 from ..storage.store import Record
 from ..versions import loading
 from ..versions.imports import code_of, is_users_file
-from ..versions.ledgers import FOLDER, Keeping, is_paid_for, ledger_of, unused_calls
+from ..versions.ledgers import FOLDER, Keeping, is_paid_for, ledger_of, notes_on
 from ..versions.loading import code_digest, content_id, saved_digest
 from ..versions.methods import (
     DEFINITION,
@@ -80,7 +80,7 @@ class Provenance:
         self._made_with = functools.cache(self._versions)
 
     def open_ledgers(self) -> Iterator[str]:
-        """Find each model's ledger, and say which stored calls it will not use.
+        """Find each model's ledger, and say what a user should know of it.
 
         Also if nothing is to run, so that a ledger of release 0.2 is known for this model's.
         """
@@ -88,7 +88,7 @@ class Provenance:
             problem, model = registry.problem(name), self._version(name)["model"]
             with contextlib.suppress(OSError):  # its runs will say so
                 folder = ledger_of(problem, model, Path(self._keeping.results))
-                yield from filter(None, [unused_calls(problem, model, folder)])
+                yield from notes_on(problem, model, folder)
 
     def expected(self, cell: Cell) -> Json:
         version = self._version(cell.problem)

@@ -11,7 +11,7 @@ from ..catalogue import registry
 from ..core.errors import UsageError
 from ..core.outcome import Cell, options_text
 from ..versions.ledgers import FOLDER, is_paid_for
-from ..versions.undeclared_scripts import undeclared_scripts
+from ..versions.undeclared_files import unseen_scripts
 from .messages import CostEstimate, LedgerUse
 
 MOST_UNASKED_CALLS = 1000  # in one run
@@ -60,7 +60,7 @@ class Spending:
             )
         calls = [f"{key[1]} on {key[0]}: {self._calls(key)}." for key in self._forecasts]
         problems = dict.fromkeys(key[0] for key in self._forecasts)
-        return [*calls, kept, *filter(None, map(unseen_edits, problems))]
+        return [*calls, kept, *filter(None, map(unseen_scripts, map(registry.problem, problems)))]
 
     def ceiling(self, cell: Cell) -> int | None:
         if self._agreed or not self._is_paid(cell.problem):
@@ -83,16 +83,6 @@ class Spending:
     def _calls(self, key: tuple[Any, ...]) -> str:
         runs = self._runs[key]
         return self._forecasts[key].words + (f", in each of {runs:,} runs" if runs > 1 else "")
-
-
-def unseen_edits(name: str) -> str | None:
-    """A warning, if the ledger would go on answering after an edit to a script of this problem."""
-    if not (scripts := undeclared_scripts(registry.problem(name))):
-        return None
-    return (
-        f"The code of {name} names {', '.join(scripts)}. If g runs that, add it to the problem's "
-        "data_files; otherwise the ledger will give the old values after you edit it."
-    )
 
 
 def _series_of(cell: Cell) -> tuple[Any, ...]:

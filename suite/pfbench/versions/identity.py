@@ -44,6 +44,7 @@ EVERYDAY_LIBRARIES = {"numpy", "scipy", "pandas", "matplotlib", "openturns", "sc
 
 _PLAIN = (type(None), bool, int, float, complex, bytes, range)
 _HOLDS_A_PATH = re.compile(r"""(?:^|[\s="'])(?:/|[A-Za-z]:[\\/]|\\\\)""")
+_FILE_NAME = re.compile(r"^[^\n\0]{1,255}\.[A-Za-z]\w{0,7}$")
 _LOADERS = (
     builtins.exec, builtins.__import__, importlib.import_module, importlib.reload,
     importlib.util.spec_from_file_location, runpy.run_path, runpy.run_module,
@@ -89,11 +90,12 @@ class Walk:
 
     home: the folder that paths may move with.
     only: the modules to look into. Others are just named. By default, all of the user's.
-    modules: the names of those that were reached.
+    modules: the names of those that were reached. texts: the strings that might name a file.
     """
 
     def __init__(self, root: Any, home: Path, only: Collection[str] | None = None) -> None:
         self.modules: set[str] = set()
+        self.texts: set[str] = set()
         self._root, self._only, self._variable = root, only, "g"
         self._is_own: dict[str, bool] = {}
         self._homes = {home.absolute(), home.resolve()}
@@ -189,6 +191,7 @@ class Walk:
             return [module.partition(".")[0], code.co_qualname, *given]
         name = "g" if function is self._root else code.co_qualname.rpartition("<locals>.")[2]
         place = self._spelt(f"the code of {name}", functions.spellings(code))
+        self.texts.update(filter(_FILE_NAME.search, functions.texts(code)))
         names = ChainMap(closure, scope, _BUILT_IN)
         reads, values = functions.reads(code), []
         edits_path = any((read.name, *read.attributes[:1]) == ("sys", "path") for read in reads)
@@ -262,6 +265,8 @@ class Walk:
 
     def _text(self, text: str) -> str:
         """A path is the same if it stays where it is, or moves with the model's folder."""
+        if _FILE_NAME.search(text):
+            self.texts.add(text)
         if not _HOLDS_A_PATH.search(text):
             return repr(text)
         relative = text

@@ -23,6 +23,7 @@ from ..evaluation.ledger import Entry, Ledger
 from .loading import content_id, saved_digest
 from .problems import LOADED_FROM, Model, calling, model_of, plugin_flag
 from .staleness import why_stale
+from .undeclared_files import unseen_edits
 
 FORMAT = 1
 FOLDER, ABOUT, MODEL, CURRENT = "ledger", "about.json", "model.json", "current"
@@ -61,7 +62,7 @@ def kept(problem: Problem, evaluator: Evaluator, keeping: Keeping | None) -> Ite
     except OSError as error:
         place = Path(keeping.results, FOLDER)
         raise EvaluationError(f"cannot use the ledger in {place}: {error.strerror}") from None
-    if keeping.model is None and (note := unused_calls(problem, model, folder)):
+    for note in notes_on(problem, model, folder) if keeping.model is None else ():
         print(printable(note), file=sys.stderr, flush=True)
     with calling(problem, None if keeping.model else model):
         yield
@@ -113,7 +114,12 @@ def copy_calls(source: Path, target: Path) -> None:
             write_atomically(copy, file.read_bytes())
 
 
-def unused_calls(problem: Problem, model: Model, folder: Path) -> str | None:
+def notes_on(problem: Problem, model: Model, folder: Path) -> list[str]:
+    """What a user should know before the ledger in `folder` is used."""
+    return [*filter(None, [_unused_calls(problem, model, folder), unseen_edits(problem, folder)])]
+
+
+def _unused_calls(problem: Problem, model: Model, folder: Path) -> str | None:
     """If the model starts a new ledger beside an older one: why, and how to carry those over."""
     if any(folder.glob("calls-*")) or not (earlier := earlier_ledgers(folder)):
         return None

@@ -21,8 +21,9 @@ from pfbench.studies.messages import Answer
 from pfbench.studies.plan import make_plan
 from pfbench.studies.provenance import Provenance
 from pfbench.studies.resuming import Stored
-from pfbench.studies.spending import MOST_UNASKED_CALLS, Spending, unseen_edits
+from pfbench.studies.spending import MOST_UNASKED_CALLS, Spending
 from pfbench.studies.study import load_study
+from pfbench.versions.undeclared_files import unseen_scripts
 
 
 def spending(method, options=None, budget=None, agreed=False):
@@ -163,7 +164,7 @@ def test_a_script_that_the_ledger_cannot_follow_is_pointed_out(model, call):
     assert status == 0 and "names solver.sh. If g runs that" in errors
     assert "names solver.sh. If g runs that" in json.loads(output)["doubts"][0]
     model(*runs_it, "expensive=True", "expensive=True, data_files=['solver.sh']")
-    assert unseen_edits("beam") is None
+    assert unseen_scripts(pfbench.problem("beam")) is None
 
 
 @pytest.mark.parametrize("how", [{}, {"ledger": "out", "budget": 120}])
