@@ -12,7 +12,7 @@ from pfbench.catalogue import registry
 from pfbench.cli import main
 from pfbench.scoring.nightly import nights
 from pfbench.storage.archives import packaged_baseline
-from pfbench.storage.results import load_results, planned_cells
+from pfbench.storage.results import load_results, planned_cells, superseded_in, superseded_note
 from pfbench.studies.plan import make_plan
 from pfbench.studies.study import load_study
 from pfbench.versions.methods import method_version
@@ -86,8 +86,8 @@ def test_the_shipped_baseline_is_whole_and_names_the_methods_edited_since():
         for name, about in results.methods.items()
         if about["version"]["code"] != method_version(entries[name])["code"]
     }
-    assert all("has been edited since its runs were made" in text for text in results.warnings)
-    assert {text.split()[0] for text in results.warnings} == edited
+    assert set(superseded_in(packaged_baseline())) == edited, "renew them, or run `tox -e docs`"
+    assert results.warnings == superseded_note(sorted(edited))
     assert {run.cell.id for run in results.runs} >= planned_cells(results.manifests)
 
 
