@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -98,6 +99,7 @@ def compare(
     results = choice.narrowed(stored.with_rivals(own, rivals, plan, all_versions), chosen_budgets)
     for warning in results.warnings:
         print(printable(warning), file=sys.stderr)
+    results = replace(results, warnings=[*rivals.warnings, *results.warnings])  # for the pages
     context = Context(choice.narrowed(results, None, without))
     everyone = stored.field_in(results) if without else context.field
     left_out = choice.left_out(offered, everyone, plan, without, refused)
