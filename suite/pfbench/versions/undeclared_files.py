@@ -36,14 +36,14 @@ def unseen_scripts(problem: Problem) -> str | None:
 
 def unseen_edits(problem: Problem, ledger: Path) -> str | None:
     """A warning, if a file that g names has been edited since this ledger got calls."""
-    if problem.version is not None:
+    if problem.version is not None or not (named := _named_files(problem)):
         return None
     known: dict[str, Any] = {}
     with contextlib.suppress(OSError, ValueError):
         known = json.loads((ledger / _RECORD).read_bytes())
     last_call = max((file.stat().st_mtime for file in ledger.glob("calls-*")), default=None)
     found, edited = dict(known), []
-    for name, file in _named_files(problem).items():
+    for name, file in named.items():
         was, is_output = known.get(name, (None, None))
         if is_output:
             continue
