@@ -41,10 +41,10 @@ def spellings(code: CodeType) -> list[str | None]:
 
 def reads(code: CodeType) -> list[Read]:
     """Those of the functions inside it too."""
-    steps = [step for inner in _nested(code) for step in _steps(inner)]
+    steps = [s for inner in _nested(code) for s in _steps(inner) if not _passes_cell(s, inner)]
     imported, found = _imports(steps), set()
     for place, step in enumerate(steps):
-        if "LOAD_" not in step.opname or step.opname in ("LOAD_CONST", "LOAD_CLOSURE", *_ATTRIBUTE):
+        if "LOAD_" not in step.opname or step.opname in ("LOAD_CONST", *_ATTRIBUTE):
             continue
         attributes: list[str] = []
         while (after := steps[place + 1 + len(attributes)]).opname in _ATTRIBUTE:
@@ -61,6 +61,12 @@ def reads(code: CodeType) -> list[Read]:
 
 def texts(code: CodeType) -> list[str]:
     return sorted({c for inner in _nested(code) for c in inner.co_consts if isinstance(c, str)})
+
+
+def _passes_cell(step: dis.Instruction, code: CodeType) -> bool:
+    """To a function inside, which does the reading. Each Python has its own step for this."""
+    is_load = step.opname == "LOAD_CLOSURE" or step.opname.startswith("LOAD_FAST")
+    return is_load and step.argval in (*code.co_cellvars, *code.co_freevars)
 
 
 def _imports(steps: list[dis.Instruction]) -> dict[str, list[tuple[str, tuple[str, ...]]]]:
