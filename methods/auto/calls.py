@@ -43,11 +43,15 @@ class Calls:
     def modes_at(self, points: Array) -> Array:
         return self._task.modes(self._task.from_standard(points))
 
+    def take_units(self, modes: Array) -> None:
+        """From these calls, unless some were kept."""
+        if not len(self.points) and modes.shape[1] > 1:
+            self._units = np.array([_spread(column) for column in modes.T])
+
     def keep(self, points: Array, modes: Array) -> None:
+        self.take_units(modes)
         if not len(self.points):
             self.modes = modes[:0]
-            if modes.shape[1] > 1:
-                self._units = np.array([_spread(column) for column in modes.T])
         if len(self.points) < _MOST_KEPT:
             self.points = np.concatenate([self.points, points])
             self.modes = np.concatenate([self.modes, modes])

@@ -161,6 +161,7 @@ def _nudged_modes(calls: Calls, point: Array) -> Array:
     noise, steps = calls.noise, np.eye(len(point) + 1, len(point))
     modes = calls.modes_at(point + noise.forward_step * steps)
     if not noise.calls and calls.left > len(steps) + 2 * MOST_CHECK_CALLS:
+        calls.take_units(modes)
         *ahead, value = calls.joined(modes)
         with np.errstate(invalid="ignore", over="ignore"):
             slopes = (np.array(ahead) - value) / noise.forward_step
