@@ -147,10 +147,11 @@ def test_an_edit_that_g_cannot_see_is_no_change(before, after):
 
 def test_what_differs_at_every_start_and_holds_no_value_is_no_change():
     text = """
-        import tempfile
+        import random, tempfile
         log, lock, out = logging.getLogger(__name__), threading.Lock(), open("log", "a")
         rng, scratch = np.random.default_rng(), tempfile.mkdtemp()
-        g = lambda x: (log, lock, out, rng, scratch, sys.stdout, __name__)
+        older = np.random.RandomState(), random.Random()
+        g = lambda x: (log, lock, out, rng, older, scratch, sys.stdout, __name__)
     """
     assert change_in_identity(identity(loaded(text)), identity(loaded(text, name="other"))) is None
 

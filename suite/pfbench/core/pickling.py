@@ -35,17 +35,14 @@ def openturns_saving_with(save: Callable[[Any], bytes]) -> Iterator[None]:
             pickler.dumps = original
 
 
-def is_global_generator(value: object) -> bool:
-    return value is _global_generator(True) or value is _global_generator(False)
-
-
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         kind = type(value)
         if kind.__module__.startswith("scipy.stats.") and "_original_parameters" in dir(value):
             # Made anew with no parameters, a Normal would come back as the standard normal.
             return _blank, (kind,), vars(value)
-        if is_global_generator(value):  # which a run seeds; a copy would escape that
+        # A run seeds the global generators, and a copy would escape that.
+        if value is _global_generator(True) or value is _global_generator(False):
             return _global_generator, (isinstance(value, random.Random),)
         return super().reducer_override(value)
 

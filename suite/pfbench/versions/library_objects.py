@@ -6,6 +6,7 @@ import ctypes
 import functools
 import io
 import logging
+import random
 import sys
 import tempfile
 import threading
@@ -17,7 +18,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ..core.distributions import Inputs, is_openturns
-from ..core.pickling import is_global_generator, openturns_saving_with
+from ..core.pickling import openturns_saving_with
 from ..core.problem import Problem
 from ..evaluation.programs.program import Program
 from .loading import saved_digest
@@ -68,7 +69,7 @@ def contents(value: Any) -> list[Any] | None:
         return [name, *((seed.entropy, seed.spawn_key) if _was_given(seed) else ())]
     if isinstance(value, np.ma.MaskedArray):
         return [value.data, np.ma.getmaskarray(value), value.fill_value]
-    if is_global_generator(value):
+    if isinstance(value, np.random.RandomState | random.Random):  # which keep no seed
         return [name]
     if package == "pfbench":
         return _of_our_own(value)
