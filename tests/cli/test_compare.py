@@ -64,6 +64,7 @@ def test_an_archive_shortens_a_history_only_if_a_run_with_no_budget_shows_it(she
     assert beside[25] <= 8 < alone[25] <= beside[None]
 
 
+@pytest.mark.slow
 def test_only_the_new_method_runs_and_a_changed_problem_is_refused(archived):
     archived.write("edited.py", BEAM.replace("1 - x", "2 - x"))
     command = "compare mine --plugin mine.py --plugin edited.py --baseline baseline --out out"
@@ -119,6 +120,7 @@ def narrow(task):
 """  # noqa: E501
 
 
+@pytest.mark.slow
 def test_compare_opens_with_the_standing_of_its_own_options_alone(call, tmp_path):
     (tmp_path / "field.py").write_text(FIELD)
     rivals = "--problem q? --method hungry --method narrow --budgets 100,1000 --reps 3"

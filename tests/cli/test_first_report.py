@@ -68,6 +68,7 @@ def test_an_edited_method_is_not_shown_with_its_shipped_runs(installed, shared_s
     assert {row["method"] for row in rows} == {"subset"}
 
 
+@pytest.mark.slow
 def test_a_method_that_the_baseline_knows_to_be_edited_is_shown_and_named(installed, shared_shell):
     folder = shared_shell.folder / "installed/pfbench"
     file, listed = folder / "methods/monte_carlo.py", folder / "reports/baseline/superseded.json"

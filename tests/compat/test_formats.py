@@ -78,6 +78,7 @@ def test_a_project_of_format_2_opens_whole(call, tmp_path):
     assert first == before["nights"][0] and nights.is_clean(second)
 
 
+@pytest.mark.slow
 def test_the_shipped_baseline_is_whole_and_names_the_methods_edited_since():
     results = load_results([packaged_baseline()])
     entries = registry.method_entries()

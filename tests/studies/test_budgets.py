@@ -175,6 +175,7 @@ def test_a_study_stores_a_run_for_each_budget_and_a_crash_costs_only_its_own(she
     assert rows == [("error", None), ("budget", 0.01)]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="it sends a POSIX signal")
 def test_the_death_of_an_engines_worker_is_stored_only_for_the_budget_that_caused_it(shell):
     shell.write(

@@ -238,6 +238,7 @@ def test_supervision_without_posix_timers_or_process_groups(shell):
     wait_until(lambda: not is_running((shell.folder / "program").read_text()))
 
 
+@pytest.mark.slow
 def test_files_in_the_working_folder_and_an_odd_temporary_folder_do_no_harm(shell):
     for name in ("random", "pytest", "numpy", "conftest"):
         shell.write(f"{name}.py", "raise RuntimeError('a file of the user')")
@@ -276,6 +277,7 @@ def test_two_commands_share_one_folder(shell, forking_popen):
     assert [row["pf"] for row in shell.rows("results")] == unbroken_values()
 
 
+@pytest.mark.slow
 def test_a_write_that_fails_stops_the_study_and_damages_nothing(shell):
     resource = pytest.importorskip("resource")
     shell.write(

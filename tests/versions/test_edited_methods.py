@@ -104,6 +104,7 @@ def story(shared_shell, checkout):
     return story
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EDITED)
 def test_an_edit_is_named_and_its_older_runs_are_left_out(story, name):
     cause = CAUSES.get(name, f"{WAYS[name][3]} changed")
@@ -114,16 +115,19 @@ def test_an_edit_is_named_and_its_older_runs_are_left_out(story, name):
     assert story["all"][f"m-{name} (older version 1)"] == [0.25] * 3
 
 
+@pytest.mark.slow
 def test_comments_and_docstrings_outdate_nothing(story):
     assert "m-comment are out of date" not in story["output"]
     assert "2 already stored" in story["output"] and story["edited"][0]["m-comment"] == [0.25] * 3
 
 
+@pytest.mark.slow
 def test_undoing_an_edit_brings_its_runs_back(story):
     assert " 0 made now" in story["output undone"]
     assert story["undone"] == {f"m-{name}": [0.25] * 3 for name in WAYS}
 
 
+@pytest.mark.slow
 def test_results_say_when_the_code_has_moved_on_without_them(story):
     assert (
         "m-package has been edited since its runs were made (models/fit.py" in story["not run yet"]
@@ -131,6 +135,7 @@ def test_results_say_when_the_code_has_moved_on_without_them(story):
     assert "m-comment" not in story["not run yet"]
 
 
+@pytest.mark.slow
 def test_of_the_harness_only_a_new_results_version_outdates_runs(story):
     assert " 0 made now" in story["harness edited"]
     assert "1 run of m-own is out of date: pfbench's results went from" in story["results changed"]

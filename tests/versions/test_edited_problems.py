@@ -67,6 +67,7 @@ def edited(shared_shell):
     return shell(f"{RUN} --reps 2").stdout, shell("export results --format json")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*EDITED, "mean"])
 def test_an_edit_outdates_the_reference_and_the_runs(edited, name):
     output, export = edited
@@ -78,12 +79,14 @@ def test_an_edit_outdates_the_reference_and_the_runs(edited, name):
     assert f"3 older runs on my-{name} left out" in export.stderr
 
 
+@pytest.mark.slow
 def test_a_neighbour_in_the_same_files_keeps_its_reference_and_runs(edited):
     rows = [row for row in json.loads(edited[1].stdout) if row["problem"] == "my-untouched"]
     assert "2 already stored" in edited[0]
     assert len(rows) == 3 and all(row["pf_reference"] for row in rows)
 
 
+@pytest.mark.slow
 def test_older_runs_keep_the_reference_of_their_own_version(
     edited, shared_shell, call, monkeypatch
 ):

@@ -190,6 +190,7 @@ def test_the_command_goes_on_after_a_kill_ctrl_c_and_a_time_limit(model, paid, s
     assert stopped.pf == pfbench.run(beam, "monte-carlo", n=100).pf
 
 
+@pytest.mark.slow
 @posix_only
 def test_a_worker_that_crashes_or_must_be_killed(model, paid):
     deaf = """

@@ -26,6 +26,7 @@ def play(shell, night, source, status, shards):
         shell(f"{RUN} --shard {shard}/{shards} --out {night}-{shard}", status=status)
 
 
+@pytest.mark.slow
 def test_two_nights_with_a_planted_regression(shell):
     play(shell, "first", METHODS, 0, shards=2)
     shell("night first-1 first-2 --history absent.json --out site1 --summary summary1.md")
