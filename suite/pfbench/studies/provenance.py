@@ -163,12 +163,18 @@ def keeping(job: Job) -> Keeping | None:
     return found if not job.ledger["remote"] or Path(found.results, FOLDER).is_dir() else None
 
 
+def _users_version(problem: str) -> Version:
+    """Empty for a built-in, which is compared by its files."""
+    entry = _entry(problem)
+    return {} if entry.built_in else unprobed_version(entry.item)
+
+
 class Loaded:
     """The code that a worker has. Make it once the plug-ins are loaded."""
 
     def __init__(self) -> None:
         self._late: dict[str, dict[Path, str]] = defaultdict(dict)  # by method
-        self._unprobed = functools.cache(lambda name: unprobed_version(registry.problem(name)))
+        self._unprobed = functools.cache(_users_version)
         self._refusals: dict[str, str | None] = {}  # by problem
         self._looks: dict[tuple[str, str], tuple[float, Json]] = {}
         # Now, since a run may change sys.path and so what an import would find.
@@ -179,8 +185,7 @@ class Loaded:
     @contextlib.contextmanager
     def watching(self, cell: Cell) -> Iterator[None]:
         """Around any run of a method, dry runs too: a module is run only once."""
-        if not _entry(cell.problem).built_in:
-            self._unprobed(cell.problem)  # before g can change what it reads
+        self._unprobed(cell.problem)  # before g can change what it reads
         started = time.time()
         try:
             with loading.watching() as executed:
