@@ -13,6 +13,10 @@ MAX_CALLS = 10**10
 MAX_SAMPLE_VALUES = 500_000_000  # rows × inputs held in memory at once: 4 GB
 
 
+def is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
 def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
     """`value` as an int. A whole float such as 1e6 is accepted."""
     if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0:

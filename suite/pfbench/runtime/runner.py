@@ -19,7 +19,7 @@ from threadpoolctl import ThreadpoolController
 from ..catalogue import registry
 from ..catalogue.reference_files import why_unscored
 from ..core.errors import BudgetExhausted, EvaluationError, TimeLimitReached, UsageError, describe
-from ..core.limits import MAX_CALLS, positive_number, whole_number
+from ..core.limits import MAX_CALLS, is_number, positive_number, whole_number
 from ..core.method_spec import Method
 from ..core.outcome import FAULTS, Cell, Estimate, Run, Status
 from ..core.problem import Problem
@@ -285,7 +285,7 @@ def _last_estimate(journal: Journal) -> dict[str, Any]:
 def nonsense_in(estimate: Estimate) -> str | None:
     for name in _BOUNDED:
         value = getattr(estimate, name)
-        if value is not None and not (_is_real(value) and 0 <= value <= 1):
+        if value is not None and not (is_number(value) and 0 <= value <= 1):
             return f"{name} = {value!r:.80}, which is not a probability"
     if estimate.lower is not None and estimate.upper is not None:
         if estimate.lower > estimate.upper:
@@ -299,10 +299,6 @@ def nonsense_in(estimate: Estimate) -> str | None:
     if not all(value is None or isinstance(value, Real | np.bool_) for value in extras):
         return "a cov or a diagnostic that is not a number"
     return None
-
-
-def _is_real(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def _with_place(error: BaseException) -> str:

@@ -8,7 +8,6 @@ With no spread the result is a number, and with arrays it is a list of distribut
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import isfinite
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from scipy import optimize, special, stats
 
 from ..errors import UsageError
 from ..labels import require_like_labels
-from ..limits import positive_number
+from ..limits import is_number, positive_number
 
 _COVS = np.geomspace(1e-12, 1e3, 151)  # among which a characteristic value's is looked for
 
@@ -104,15 +103,15 @@ class _Family:
         kind, value = ("characteristic value", characteristic) if mean is None else ("mean", mean)
         if self.is_positive:
             positive_number(f"{self.title}'s {kind}", value)
-        elif not (_is_number(value) and isfinite(value)):
+        elif not (is_number(value) and isfinite(value)):
             raise UsageError(f"{self.title}'s {kind} must be a finite number, not {value!r}")
-        if mean is None and not (_is_number(fractile) and 0 < fractile < 1):
+        if mean is None and not (is_number(fractile) and 0 < fractile < 1):
             raise UsageError(
                 "fractile is the probability of falling below the characteristic value, such as "
                 f"0.05 or 0.98, not {fractile!r}"
             )
         measure, spread = ("sd", sd) if cov is None else ("cov", cov)
-        if _is_number(spread) and spread == 0:
+        if is_number(spread) and spread == 0:
             return float(value)
         positive_number(f"{self.title}'s {measure}", spread)
         if cov is not None and value == 0:
@@ -140,10 +139,6 @@ class _Family:
             return sd / optimize.brentq(excess, _COVS[past - 1], _COVS[past], xtol=1e-300)
         spread = f"an sd of {sd:g}" if cov is None else f"a cov of {cov:g}"
         raise UsageError(f"{self.title} with {spread} cannot have {value:g} at {fractile=:g}")
-
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def _lognormal(mean: float, sd: float) -> Any:
